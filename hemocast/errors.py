@@ -1,0 +1,76 @@
+"""The one exception tree. Every message says what went wrong and how to mend it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class HemocastError(Exception):
+    """Anything that Hemocast refuses or cannot do, in words meant for its user."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input. `field` is a path such as `stays[1].discharged`, or a file's cell."""
+
+    field: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}" if self.field else self.message
+
+
+class InputError(HemocastError):
+    """The input is wrong. Its text may quote patient data, so it never goes in a log."""
+
+    def __init__(self, problems: Problem | Iterable[Problem]) -> None:
+        self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(str(problem) for problem in self.problems)
+
+
+class OutsidePopulationError(InputError):
+    """The history is well formed, but the model does not apply to this patient."""
+
+
+class LimitError(InputError):
+    """The input is past a stated limit."""
+
+
+class ModelError(HemocastError):
+    """A model is missing, damaged or unfit for the use asked of it."""
+
+
+class ModelNotFoundError(ModelError):
+    """No stored model has this id."""
+
+
+class NoActiveModelError(ModelError):
+    """No model is active."""
+
+
+class NotConvergedError(ModelError):
+    """A fit that has not converged was to be activated without force."""
+
+
+class DamagedModelError(ModelError):
+    """A model fails its checksum, or is in a format that this release cannot read."""
+
+
+class StoreUnavailableError(HemocastError):
+    """The database cannot be reached."""
+
+
+class MissingExtraError(HemocastError):
+    """A command needs an optional group of dependencies."""
+
+    def __init__(self, extra: str) -> None:
+        self.extra = extra
+        super().__init__(extra)
+
+    def __str__(self) -> str:
+        return (
+            f"This needs Hemocast's '{self.extra}' extra. "
+            f"From the source folder, run: pip install '.[{self.extra}]'"
+        )

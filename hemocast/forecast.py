@@ -1,0 +1,114 @@
+"""What a forecast says. Days count from `as_of`, probabilities are 0–1, hemoglobin is in g/dL."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+IntendedUse = Literal["demonstration", "site"]
+
+Series = list[float | None]
+
+
+class _Part(BaseModel):
+    # Unknown fields are ignored, so that an older client reads a newer service's answers.
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+
+class Notice(_Part):
+    """Something that was assumed, imputed, clamped, merged or left out."""
+
+    code: str = Field(description="A stable name for programs to match on.")
+    message: str
+
+
+class ModelReference(_Part):
+    """The model that answered."""
+
+    id: str
+    preset: str
+    intended_use: IntendedUse
+    notice: str | None = Field(None, description="A caution to show with every answer.")
+
+
+class Risk(_Part):
+    """The chance that an event has happened within some days."""
+
+    within_days: int
+    probability: float
+    lower: float = Field(description="The lower end of the 90% credible interval.")
+    upper: float = Field(description="The upper end of the 90% credible interval.")
+    mc_error: float = Field(description="The Monte Carlo standard error of `probability`.")
+
+
+class RecoveryWindow(_Part):
+    """The chance of being at or above the threshold on some day of a window, if alive in it."""
+
+    start_day: int
+    end_day: int
+    probability: float | None = Field(description="Null where too few paths are alive.")
+
+
+class Recovery(_Part):
+    """Recovery from anemia."""
+
+    threshold: float = Field(description="The WHO threshold for the patient's sex.")
+    within: list[Risk] = Field(description="True hemoglobin has reached the threshold.")
+    windows: list[RecoveryWindow]
+
+
+class SamplePath(_Part):
+    """One simulated future; null from the day of death."""
+
+    hemoglobin: Series
+    in_hospital: list[bool | None]
+
+
+class Trajectory(_Part):
+    """Daily summaries. Those of hemoglobin and place are among the living."""
+
+    day: list[int]
+    quantiles: dict[str, Series] = Field(description="Of true hemoglobin, keyed by level.")
+    lab_quantiles: dict[str, Series] = Field(description="With measurement noise.")
+    lab_quantiles_at_home: dict[str, Series] = Field(description="Null where paths are too few.")
+    lab_quantiles_in_hospital: dict[str, Series] = Field(
+        description="Null where paths are too few."
+    )
+    p_anemic: Series
+    p_in_hospital: Series
+    p_readmitted: list[float] = Field(description="Readmitted by this day.")
+    p_recovered: list[float] = Field(description="Has reached the threshold by this day.")
+    p_dead: list[float] | None = Field(description="Null where the model has no death state.")
+    sample_paths: list[SamplePath] = []
+
+
+class Diagnostics(_Part):
+    """How the numbers were computed."""
+
+    trajectories: int
+    seed: int
+    acceptance_rate: float
+    effective_sample_size: float = Field(
+        description="Of the worst-mixing forecast quantity in the patient's chain."
+    )
+
+
+class ReadmissionForecast(_Part):
+    """The risks of readmission and death."""
+
+    id: str | None = Field(None, description="Null when the forecast was not stored.")
+    patient_id: str | None = None
+    as_of: datetime
+    index_discharge: datetime
+    model: ModelReference
+    readmission: list[Risk]
+    death: list[Risk] | None = Field(description="Null where the model has no death state.")
+    warnings: list[Notice]
+    diagnostics: Diagnostics
+
+
+class Forecast(ReadmissionForecast):
+    """The full forecast."""
+
+    recovery: Recovery
+    trajectory: Trajectory

@@ -1,0 +1,1 @@
+"""The mathematics of the model, with no input or output."""

@@ -1,0 +1,1 @@
+"""Online work: the HTTP service and the `hemocast` command."""

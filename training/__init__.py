@@ -1,0 +1,1 @@
+"""Offline work: cohorts, the population fit and validation."""

@@ -1,0 +1,1 @@
+"""Cohort folders: reading, writing, importing and simulating them."""
