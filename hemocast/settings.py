@@ -1,0 +1,233 @@
+"""Every setting. Each is an environment variable: its name in capitals after `HEMOCAST_`."""
+
+import difflib
+import json
+import os
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from hemocast.errors import InputError, Problem
+
+PREFIX = "HEMOCAST_"
+
+
+def _listed(value: object) -> object:
+    """Lists come as JSON or separated by commas."""
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(("[", "{")):
+        parsed = json.loads(value)
+        return parsed if isinstance(parsed, list) else [parsed]
+    return [part.strip() for part in value.split(",") if part.strip()]
+
+
+def _web_address(value: str) -> str:
+    parts = urlsplit(value)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.query:
+        raise ValueError("must be an address such as https://host.example/path")
+    return value.rstrip("/")
+
+
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+_LIST = BeforeValidator(_listed)
+
+
+class CdsClient(BaseModel):
+    """An EHR that signs its CDS Hooks calls."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    issuer: str = Field(description="The `iss` claim of its tokens.")
+    jwks: str = Field(description="The URL or file of its public keys.")
+
+
+class Settings(BaseSettings):
+    """The configuration of the service and the command line."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_ignore_empty=True,
+        frozen=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
+    )
+
+    # Site
+    time_zone: str = Field("UTC", description="The IANA zone of times that carry no offset.")
+    mapping: str | None = Field(
+        None, description="The site mapping: a file, or the name of a shipped one."
+    )
+    public_url: WebAddress | None = Field(
+        None,
+        description="The address at which clients reach the service, for links and token "
+        "audiences. Unset, it is taken from each request.",
+    )
+
+    # Database
+    database_url: str = Field(
+        "sqlite:///hemocast.db",
+        repr=False,
+        description="`sqlite:///FILE` or `postgresql://USER:PASSWORD@HOST/DATABASE`.",
+    )
+    database_timeout_seconds: float = Field(
+        5, gt=0, description="How long a request waits for the database."
+    )
+    migrate_on_start: bool = Field(
+        True, description="Create or upgrade the tables when needed. If off, run `db upgrade`."
+    )
+    poll_seconds: float = Field(
+        1, gt=0, description="How often a replica checks the database and the active model."
+    )
+
+    # Audit
+    strict_audit: bool = Field(
+        False, description="Answer 503, not `id: null`, when a forecast cannot be stored."
+    )
+    retention_days: float | None = Field(
+        None,
+        gt=0,
+        le=100_000,
+        description="Forecasts, cards and feedback older than this are deleted. Unset, they stay.",
+    )
+    access_log_retention_days: float | None = Field(
+        None, gt=0, le=100_000, description="The same, for the log of reads and deletions."
+    )
+
+    # Access
+    demo: bool = Field(
+        False, description="Load the starter model if none is active, and ask for no credentials."
+    )
+    allow_anonymous: bool = Field(
+        False, description="Give every scope to callers who bring no credentials."
+    )
+    oauth_issuer: str | None = Field(None, description="The `iss` of accepted OAuth2 tokens.")
+    oauth_audience: str | None = Field(None, description="The `aud` that they must carry.")
+    oauth_jwks: str | None = Field(None, description="The URL or file of the issuer's public keys.")
+    protect_metrics: bool = Field(False, description="Ask for the `metrics` scope at `/metrics`.")
+    link_secret: SecretStr | None = Field(
+        None,
+        min_length=32,
+        description="Signs links to reports. Unset, replicas share one through the database.",
+    )
+    link_lifetime_seconds: int = Field(900, gt=0, description="How long a signed link works.")
+    cors_origins: Annotated[tuple[str, ...], NoDecode, _LIST] = Field(
+        (), description="The origins whose pages may call the service from a browser."
+    )
+    trusted_proxies: Annotated[tuple[str, ...], NoDecode, _LIST] = Field(
+        ("127.0.0.1",), description="Addresses or networks whose `X-Forwarded-*` headers count."
+    )
+
+    # CDS Hooks
+    cds_clients: Annotated[tuple[CdsClient, ...], NoDecode, _LIST] = Field(
+        (), description='EHRs that sign their calls, as JSON: `[{"issuer": …, "jwks": …}]`.'
+    )
+    fhir_servers: Annotated[tuple[WebAddress, ...], NoDecode, _LIST] = Field(
+        (), description="The base URLs of the FHIR servers from which missing data may be fetched."
+    )
+    fhir_deadline_seconds: float = Field(
+        2, gt=0, description="The time for all of one hook's fetches together."
+    )
+    fhir_max_pages: int = Field(50, gt=0, description="The most pages fetched for one search.")
+
+    # Limits
+    max_body_bytes: int = Field(
+        32 * 2**20, gt=0, description="The largest body, also after decompression (413)."
+    )
+    body_timeout_seconds: float = Field(60, gt=0, description="The time to send a body (408).")
+    max_depth: int = Field(64, gt=0, le=500, description="The deepest nesting of JSON (422).")
+    max_stays: int = Field(150, gt=0, description="The most stays in the model's window (422).")
+    max_labs: int = Field(5000, gt=0, description="The most labs in the model's window (422).")
+    max_trajectories: int = Field(
+        20_000, ge=1000, description="The most trajectories in a forecast (422)."
+    )
+    max_batch: int = Field(100, gt=0, description="The most histories in a batch (422).")
+    rate_per_minute: int = Field(
+        30_000,
+        ge=0,
+        description="Requests from one caller to one replica (429); each history of a batch "
+        "counts. 0 turns it off.",
+    )
+
+    # Load
+    workers: int | None = Field(
+        None, gt=0, description="Forecasts computed at once. Unset, one for each available core."
+    )
+    queue_size: int = Field(128, gt=0, description="The most forecasts that may wait (503).")
+    queue_deadline_seconds: float = Field(
+        10, gt=0, description="The longest that a forecast may wait (503)."
+    )
+    shutdown_seconds: int = Field(
+        25, gt=0, description="The time that requests in flight get after SIGTERM."
+    )
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], BeforeValidator(lambda v: str(v).lower())
+    ] = Field("info", description="`debug`, `info`, `warning` or `error`.")
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("must be an IANA zone such as America/Chicago") from None
+        return name
+
+    @model_validator(mode="after")
+    def _whole_oauth(self) -> Self:
+        given = [self.oauth_issuer, self.oauth_audience, self.oauth_jwks]
+        if any(given) and not all(given):
+            names = f"{PREFIX}OAUTH_ISSUER, {PREFIX}OAUTH_AUDIENCE and {PREFIX}OAUTH_JWKS"
+            raise ValueError(f"{names} go together; set all three")
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether callers need no credentials."""
+        return self.demo or self.allow_anonymous
+
+
+def load_settings(**overrides: Any) -> Settings:
+    """Read the environment. Errors name the variable but never quote it, as it may be a secret."""
+    try:
+        return Settings(**overrides)
+    except ValidationError as error:
+        raise InputError(
+            Problem(
+                f"{PREFIX}{fault['loc'][0]}".upper() if fault["loc"] else "",
+                fault["msg"].removeprefix("Value error, "),
+            )
+            for fault in error.errors()
+        ) from None
+
+
+def misspelt_settings() -> dict[str, str]:
+    """Variables that nearly name a setting, each with the name probably meant.
+
+    Other unknown names pass, because Kubernetes sets some with our prefix for its own ends.
+    """
+    known = [name.upper() for name in Settings.model_fields]
+    given = [name.removeprefix(PREFIX) for name in os.environ if name.startswith(PREFIX)]
+    return {
+        PREFIX + name: PREFIX + nearest
+        for name in given
+        if name.upper() not in known
+        for nearest in difflib.get_close_matches(name.upper(), known, n=1, cutoff=0.75)
+    }

@@ -1,0 +1,1 @@
+"""Alembic's scripts. `hemocast db upgrade` runs them."""

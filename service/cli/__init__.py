@@ -1,0 +1,75 @@
+"""The `hemocast` command. Each command imports what is heavy only when it runs."""
+
+import importlib
+import importlib.util
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from hemocast.errors import HemocastError, MissingExtraError
+from service.cli import audit, db, keys, models, serve
+
+_EXTRA_OF = {
+    "arviz_stats": "train",
+    "duckdb": "train",
+    "matplotlib": "train",
+    "sklearn": "train",
+    "psycopg": "postgres",
+    "dask": "cluster",
+    "distributed": "cluster",
+}
+
+# Rich's tracebacks can print local variables, which hold patients' data.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hemocast {version('hemocast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the release."),
+    ] = False,
+) -> None:
+    """Forecast hemoglobin, recovery from anemia and readmission after intensive care."""
+
+
+app.command()(serve.serve)
+for _name in ("predict", "train", "validate", "cohort"):
+    if importlib.util.find_spec(f"service.cli.{_name}"):
+        _module = importlib.import_module(f"service.cli.{_name}")
+        if _name == "cohort":
+            app.add_typer(_module.app, name=_name)
+        else:
+            app.command()(getattr(_module, _name))
+app.add_typer(models.app, name="models")
+app.add_typer(keys.app, name="keys")
+app.add_typer(audit.app, name="audit")
+app.add_typer(db.app, name="db")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. What the user can mend is said in plain words, with exit code 1."""
+    try:
+        app(arguments, prog_name="hemocast")
+    except ModuleNotFoundError as error:
+        extra = _EXTRA_OF.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        _fail(MissingExtraError(extra))
+    except HemocastError as error:
+        _fail(error)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else error)
+
+
+def _fail(message: object) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    raise SystemExit(1)

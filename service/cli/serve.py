@@ -1,0 +1,59 @@
+"""`hemocast serve`"""
+
+import gc
+import os
+import signal
+import socket
+from typing import Annotated
+
+import typer
+
+from hemocast.errors import HemocastError
+
+
+def serve(
+    demo: Annotated[
+        bool,
+        typer.Option(
+            "--demo", help="Load the starter model if none is active, and need no credentials."
+        ),
+    ] = False,
+    allow_anonymous: Annotated[
+        bool, typer.Option("--allow-anonymous", help="Need no credentials.")
+    ] = False,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
+) -> None:
+    """Run the service. All else is set by HEMOCAST_* environment variables."""
+    # Each worker thread has a core to itself, so BLAS need never start threads of its own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, so collecting meanwhile only slows the start.
+    gc.disable()
+
+    from hemocast.settings import load_settings
+    from service.logs import configure_logging
+    from service.server import build_server
+
+    flags = {"demo": demo, "allow_anonymous": allow_anonymous}
+    settings = load_settings(**{name: True for name, given in flags.items() if given})
+    configure_logging(settings.log_level)
+    with _bind(host, port) as listener:
+        server = build_server(settings, listener)
+        gc.freeze()
+        gc.enable()
+        # Having drained, uvicorn raises the signal again; a clean stop should exit with 0.
+        for stop in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(stop, server.handle_exit)
+        server.run([listener])
+    if not server.started:
+        raise typer.Exit(1)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise HemocastError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+        ) from None
