@@ -1,0 +1,177 @@
+"""A history's entries as instants in UTC and values in g/dL, cut off at `as_of`.
+
+A date alone means noon in the site's zone, moved within that day as far as is needed to agree
+with the entries that have a time. The cut comes first, so that nothing later can move a date.
+"""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple
+
+from hemocast.dates import Moment, day_bounds, format_moment, is_repeated, to_utc
+from hemocast.errors import InputError, Problem
+from hemocast.forecast import Notice
+from hemocast.history import History
+from hemocast.stays import OPEN, Span
+from hemocast.text import MAX_PROBLEMS
+from hemocast.units import to_g_per_dl
+
+
+@dataclass(frozen=True)
+class Record:
+    """What was known at `as_of`. Labs are sorted; stays are not yet merged."""
+
+    spans: list[Span]
+    labs: list[tuple[datetime, float]]
+    as_of: datetime
+    history_start: datetime | None
+    died: bool
+    warnings: tuple[Notice, ...]
+
+
+class _When(NamedTuple):
+    """The instants that an entry could be. For one with a time, all three are the same."""
+
+    first: datetime
+    likely: datetime
+    last: datetime
+
+
+_NOT_YET = _When(OPEN, OPEN, OPEN)
+
+
+class _Clock:
+    """Reads times in the site's zone, and gathers what there is to say about them."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self.zone = zone
+        self.cut = OPEN
+        self.problems: list[Problem] = []
+        self.dates = self.repeated = self.later = 0
+
+    def read(self, moment: Moment | None, field: str, position: int = 0) -> _When:
+        if moment is None:
+            return _NOT_YET
+        if isinstance(moment, datetime):
+            try:
+                instant = to_utc(moment, self.zone)
+            except ValueError as error:
+                self.problems.append(Problem(field.format(position), str(error)))
+                return _NOT_YET
+            if instant <= self.cut:
+                self.repeated += moment.tzinfo is None and is_repeated(moment, self.zone)
+                return _When(instant, instant, instant)
+        else:
+            first, noon, last = day_bounds(moment, self.zone)
+            if first <= self.cut:
+                self.dates += 1
+                return _When(first, min(noon, self.cut), min(last, self.cut))
+        self.later += 1
+        return _NOT_YET
+
+    def warnings(self) -> tuple[Notice, ...]:
+        notices = (
+            ("after_as_of", self.later, "Times later than as_of were left out"),
+            ("date_only", self.dates, "Dates with no time of day were taken as about noon"),
+            (
+                "ambiguous_time",
+                self.repeated,
+                "Times in an hour that the clocks repeated were taken as its first occurrence",
+            ),
+        )
+        return tuple(
+            Notice(code=code, message=f"{text} ({count}).")
+            for code, count, text in notices
+            if count
+        )
+
+
+def resolve(history: History, zone: tzinfo = UTC) -> Record:
+    """Put a history on one clock, and leave out all that is later than its `as_of`."""
+    clock = _Clock(zone)
+    start = clock.read(history.history_start, "history_start")
+    stated = clock.read(history.as_of, "as_of")
+    clock.cut = stated.last
+    stays = [
+        (
+            clock.read(stay.admitted, "stays[{}].admitted", position),
+            clock.read(stay.discharged, "stays[{}].discharged", position),
+        )
+        for position, stay in enumerate(history.stays)
+    ]
+    drawn = [
+        (clock.read(lab.time, "hemoglobin[{}].time", position), to_g_per_dl(lab.value, lab.unit))
+        for position, lab in enumerate(history.hemoglobin)
+    ]
+    death = clock.read(history.patient.death_date, "patient.death_date")
+    if not clock.problems:
+        clock.problems += [
+            Problem(f"stays[{position}].discharged", _reversed(history, position))
+            for position, (admitted, discharged) in enumerate(stays)
+            if discharged.last < admitted.first
+        ]
+    if clock.problems:
+        raise InputError(clock.problems[:MAX_PROBLEMS])
+
+    labs = sorted((when.likely, value) for when, value in drawn if when.first == when.last != OPEN)
+    spans = _place_stays(history, stays, [time for time, _ in labs])
+    if dated := [(when, value) for when, value in drawn if when.first != when.last]:
+        places = {when: _place_lab(when, spans) for when in {when for when, _ in dated}}
+        labs = sorted(labs + [(places[when], value) for when, value in dated])
+
+    times = [time for span in spans for time in (span.admitted, span.discharged)]
+    times += [time for time, _ in labs[-1:]] + [stated.likely]
+    undated_death = history.patient.deceased and history.patient.death_date is None
+    return Record(
+        spans=spans,
+        labs=labs,
+        as_of=max(time for time in times if time != OPEN),
+        history_start=None if start is _NOT_YET else start.first,
+        died=bool(undated_death) or death is not _NOT_YET,
+        warnings=clock.warnings(),
+    )
+
+
+def _reversed(history: History, position: int) -> str:
+    return f"is before the admission, {format_moment(history.stays[position].admitted)}"
+
+
+def _place_stays(
+    history: History, stays: list[tuple[_When, _When]], lab_times: list[datetime]
+) -> list[Span]:
+    """Widen a stay whose ends are dates to hold those days' labs, short of another stay's."""
+    admissions = sorted(when.likely for when, _ in stays if when.first == when.last)
+    discharges = sorted(when.likely for _, when in stays if when.first == when.last)
+    spans = []
+    for position, (admitted, discharged) in enumerate(stays):
+        if admitted is _NOT_YET:
+            continue
+        begin = min(admitted.likely, discharged.last)
+        end = max(discharged.likely, admitted.first)
+        if admitted.first < begin:
+            others = _between(discharges, admitted.first, begin)
+            floor = max((time for time in others if time < begin), default=None)
+            labs = _between(lab_times, admitted.first, begin)
+            begin = min((time for time in labs if floor is None or time > floor), default=begin)
+        if end < discharged.last:
+            others = _between(admissions, end, discharged.last)
+            ceiling = min((time for time in others if time > end), default=OPEN)
+            labs = _between(lab_times, end, discharged.last)
+            end = max((time for time in labs if time < ceiling), default=end)
+        spans.append(Span(begin, end, history.stays[position], position))
+    return spans
+
+
+def _between(times: list[datetime], first: datetime, last: datetime) -> list[datetime]:
+    return times[bisect_left(times, first) : bisect_right(times, last)]
+
+
+def _place_lab(when: _When, spans: list[Span]) -> datetime:
+    """The instant nearest noon that is in hospital, on a day that has one."""
+    inside = (
+        min(max(when.likely, span.admitted), span.discharged)
+        for span in spans
+        if span.admitted <= when.last and span.discharged >= when.first
+    )
+    return min(inside, key=lambda time: (abs(time - when.likely), time), default=when.likely)
