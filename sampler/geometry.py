@@ -1,0 +1,77 @@
+"""The fixed part of a model that kernels need: sizes, clocks, bounds and basis tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hemocast.timeline import WINDOW_DAYS
+from sampler import slots
+from sampler.basis import TABLE_POINTS, interpolate
+from sampler.lanes import WIDTH, Floats, aligned_zeros, padded
+from sampler.specification import Specification
+
+
+class Geometry(NamedTuple):
+    trend_size: int
+    stay_size: int
+    hemoglobin_low: float
+    hemoglobin_high: float
+    hemoglobin_origin: float
+    hemoglobin_unit: float
+    stay_days: float
+    clock_days: float
+    """0 for a linear stay clock."""
+    has_death: bool
+    hold_time_in_index_stay: bool
+    decay_rates: Floats
+    """Of the hazards' decaying terms, at home and in hospital; 0 after the last."""
+
+
+class Tables(NamedTuple):
+    trend: Floats
+    """A row for each basis function, intercept first; a column for each day of the window."""
+    stay: Floats
+    """A row for each step of the stay clock, less the row at admission; padded with zeros."""
+
+
+def build_geometry(specification: Specification) -> Geometry:
+    decay_rates = np.zeros((2, slots.MAX_DECAYS))
+    for place, days in enumerate((specification.home_decay_days, specification.hospital_decay_days)):
+        decay_rates[place, : len(days)] = 1.0 / np.array(days)
+    scale = specification.hemoglobin
+    return Geometry(
+        trend_size=specification.trend.size,
+        stay_size=specification.stay.size,
+        hemoglobin_low=scale.low,
+        hemoglobin_high=scale.high,
+        hemoglobin_origin=scale.origin,
+        hemoglobin_unit=scale.unit,
+        stay_days=specification.stay.max_days,
+        clock_days=specification.stay.clock_days or 0.0,
+        has_death=specification.death is not None,
+        hold_time_in_index_stay=specification.hold_time_in_index_stay,
+        decay_rates=decay_rates,
+    )
+
+
+def build_tables(geometry: Geometry, basis_table: Floats) -> Tables:
+    trend = aligned_zeros(geometry.trend_size, padded(TABLE_POINTS) + WIDTH)
+    trend[0] = 1.0
+    trend[1:] = basis_table[-1, : geometry.trend_size - 1, None]
+    trend[1:, :TABLE_POINTS] = basis_table[:, : geometry.trend_size - 1].T
+    stay = aligned_zeros(TABLE_POINTS, padded(geometry.stay_size))
+    stay[:, : geometry.stay_size] = (basis_table - basis_table[0])[:, : geometry.stay_size]
+    return Tables(trend, stay)
+
+
+def trend_basis(tables: Tables, days: Floats) -> Floats:
+    """The trend's basis along a new last axis. Outside the window it keeps its nearest value."""
+    return interpolate(tables.trend.T[:TABLE_POINTS], (days + WINDOW_DAYS) / (2 * WINDOW_DAYS))
+
+
+def stay_basis(geometry: Geometry, tables: Tables, days_in: Floats) -> Floats:
+    """The stay effect's basis after `days_in` hospital, along a new last axis."""
+    if geometry.clock_days > 0.0:
+        clock = np.log1p(days_in / geometry.clock_days)
+        return interpolate(tables.stay, clock / np.log1p(geometry.stay_days / geometry.clock_days))
+    return interpolate(tables.stay, days_in / geometry.stay_days)

@@ -1,0 +1,49 @@
+"""The one place that sets how kernels are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they run without numba's reference counts, whose atomic updates
+# would make threads that share a cohort wait on each other. Fused multiply-add is the only
+# fast-math licence taken: NaN and infinity keep their meaning.
+_OPTIONS = {"_nrt": False, "fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+
+
+@cache
+def _digest(module: str) -> str:
+    """A digest of a module's source and of every sampler module that it imports."""
+    source = (Path(__file__).parent / f"{module}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from sampler(?:\.| import )(\w+)", source, flags=re.MULTILINE)
+    parts = [source, *(_digest(name) for name in sorted(set(imported)))]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:12]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    # numba watches only the kernel's own file. With the digest in the name under which it is
+    # cached, a change to anything that the kernel calls can never leave old code running.
+    function.__qualname__ += "_" + _digest(function.__module__.removeprefix("sampler."))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable: compile at each start instead.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def part(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into each kernel that calls it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(forceinline=True, **options)(function))

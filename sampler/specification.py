@@ -1,0 +1,181 @@
+"""What a model is, before it is fitted: sizes, clocks, covariates and priors."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from sampler import slots
+
+Positive = Annotated[float, Field(gt=0)]
+Part = Literal["level", "index_stay", "recovery", "admission", "discharge", "death"]
+Known = Literal["always", "index_admission", "index_discharge"]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class InverseGamma(_Section):
+    shape: Positive
+    scale: Positive
+
+
+class Gamma(_Section):
+    shape: Positive
+    rate: Positive
+
+
+class LogNormal(_Section):
+    median: Positive
+    log_sd: Positive
+
+
+class Normal(_Section):
+    """With `learned`, the variance is sd² times a factor that is fitted under that prior."""
+
+    mean: float = 0.0
+    sd: Positive = 1.0
+    learned: InverseGamma | None = None
+
+
+class Scale(_Section):
+    """A number is held within `low` and `high`, and enters as (value − centre) / spread."""
+
+    low: float
+    high: float
+    centre: float | None = Field(None, description="By default, midway between the bounds.")
+    spread: Positive | None = Field(None, description="By default, the distance between them.")
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    @property
+    def origin(self) -> float:
+        return (self.low + self.high) / 2 if self.centre is None else self.centre
+
+    @property
+    def unit(self) -> float:
+        return self.high - self.low if self.spread is None else self.spread
+
+
+class Covariate(_Section):
+    """A number if it has a `scale`, a category if it has `levels`, and otherwise yes or no."""
+
+    scale: Scale | None = None
+    levels: Annotated[tuple[str, ...], Field(min_length=2)] | None = None
+    acts_on: tuple[Part, ...] = ("level", "admission", "discharge", "death")
+    known: Known = "always"
+    """It acts on hazards and recovery rates only from this moment on."""
+    prior_means: dict[Part, float] = {}
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.scale and self.levels:
+            raise ValueError("give scale for a number or levels for a category, not both")
+        if self.levels and len(set(self.levels)) < len(self.levels):
+            raise ValueError("levels must differ from each other")
+        if self.prior_means and self.levels and len(self.levels) > 2:
+            raise ValueError("prior_means needs a number, or a category of two levels")
+        return self
+
+
+class Wander(_Section):
+    """An Ornstein–Uhlenbeck term."""
+
+    variance: InverseGamma
+    days: LogNormal
+
+
+class Hazard(_Section):
+    intercept: Normal
+    hemoglobin: Normal
+    study_time: Normal | None = None
+    stay_time: Normal | None = None
+    index_stay: Normal | None = None
+    """A shift during the index stay."""
+    after_index: Normal | None = None
+    """A step at day 0."""
+    in_hospital: Normal | None = None
+    """A shift while in hospital, which only death can have."""
+    decay: Normal | None = None
+    """Of each term that decays from the last transition."""
+    effects: Normal
+    frailty_shape: Gamma | None = None
+
+
+class Trend(_Section):
+    size: int = Field(ge=2, le=slots.MAX_TREND_SIZE)
+    """The number of basis functions, with the intercept."""
+    level_intercept: Normal | None
+    """None puts the intercept under `level_effects`, sharing its variance."""
+    level_effects: Normal
+    level_variance: InverseGamma
+    mean: Normal
+    variance: InverseGamma
+
+
+class StayEffect(_Section):
+    size: int = Field(ge=1, le=slots.MAX_STAY_SIZE)
+    max_days: float = Field(ge=1, le=90)
+    clock_days: Positive | None
+    """The clock runs as log(1 + days / clock_days); None makes it linear."""
+    reference_hemoglobin: float
+    mean: Normal
+    slope: Normal
+    variance: InverseGamma
+    index_mean: Normal | None = None
+    """How the index stay's mean differs from that of other stays."""
+    index_effects: Normal | None = None
+    index_variance_ratio: LogNormal | None = None
+
+
+class RecoveryRate(_Section):
+    intercept: Normal
+    hemoglobin: Normal
+    interaction: Normal
+    effects: Normal
+    variance: InverseGamma
+    delay_days: LogNormal | None = None
+    """Recovery gathers pace over about this many days."""
+
+
+class Specification(_Section):
+    preset: str = Field(pattern=r"^[a-z][a-z0-9_]{0,23}$")
+    hemoglobin: Scale
+    shrink_by_eigenvalue: bool
+    """Scale the trend's mean and the stay's slope by the eigenvalues, as the paper does."""
+    hold_time_in_index_stay: bool
+    """Study time counts back from the index discharge, so within that stay it foretells it."""
+    lab_variance: InverseGamma
+    slow_wander: Wander | None = None
+    fast_wander: Wander | None = None
+    trend: Trend
+    stay: StayEffect
+    recovery: RecoveryRate
+    home_decay_days: tuple[Positive, ...] = Field((), max_length=slots.MAX_DECAYS)
+    hospital_decay_days: tuple[Positive, ...] = Field((), max_length=slots.MAX_DECAYS)
+    admission: Hazard
+    discharge: Hazard
+    death: Hazard | None = None
+    covariates: dict[str, Covariate]
+    dropped_covariates: tuple[str, ...] = ()
+    """Those that the training cohort lacked altogether, or in which it did not vary."""
+
+    @model_validator(mode="after")
+    def _check_hazards(self) -> Self:
+        for name, hazard in (("admission", self.admission), ("discharge", self.discharge)):
+            if hazard.frailty_shape is None or hazard.in_hospital:
+                raise ValueError(f"{name} needs a frailty_shape, and cannot have in_hospital")
+        if self.admission.stay_time or self.admission.index_stay:
+            raise ValueError("admission happens at home: it has no stay_time or index_stay")
+        death = self.death
+        if death and (death.frailty_shape or death.index_stay or death.after_index):
+            raise ValueError("death has no frailty_shape, index_stay or after_index")
+        return self
+
+    @property
+    def basis_size(self) -> int:
+        return max(self.trend.size - 1, self.stay.size)
