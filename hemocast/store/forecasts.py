@@ -4,19 +4,18 @@ import json
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import orjson
 from sqlalchemy import Row, exc, insert, select
 
+from hemocast.documents import AuditRecord, ForecastSummary, Kind
 from hemocast.forecast import Forecast, ReadmissionForecast
 from hemocast.history import History, parse_history
 from hemocast.normalize import build_timeline
 from hemocast.store.database import Database
 from hemocast.store.schema import forecasts
 from hemocast.timeline import Timeline
-
-Kind = Literal["forecast", "readmission"]
 
 _INSERT = insert(forecasts)
 _UNLIMITED = 2**31
@@ -63,6 +62,12 @@ class StoredForecast:
     def timeline(self) -> Timeline:
         # It was within the limits of its day, whatever they are now.
         return build_timeline(self.history, max_stays=_UNLIMITED, max_labs=_UNLIMITED)
+
+    def summary(self) -> ForecastSummary:
+        return ForecastSummary.model_validate(vars(self) | orjson.loads(self.body))
+
+    def audit_record(self) -> AuditRecord:
+        return AuditRecord.model_validate(vars(self) | {"history": orjson.loads(self.history_json)})
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class SchemaError(HemocastError):
 
 
 def upgrade(database: Database) -> bool:
-    """Migrate in one transaction. Of replicas that start together, one does it and the rest wait."""
+    """Migrate in one transaction. Of replicas that start together, all but one wait."""
     with database.reading() as connection:
         if _is_current(connection):
             return False

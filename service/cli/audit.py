@@ -38,11 +38,9 @@ def list_forecasts(patient_id: PatientId, limit: Limit = 100) -> None:
 @app.command()
 def show(id: ForecastId) -> None:
     """Print who asked, the model, the seed, the normalised history and the answer."""
-    from service.documents import audit_record
-
     with open_store() as store:
         stored = _fetch(store, id, "audit")
-    print_json(audit_record(stored) | {"answer": orjson.loads(stored.body)})
+    print_json(stored.audit_record().model_dump() | {"answer": orjson.loads(stored.body)})
 
 
 @app.command()

@@ -9,16 +9,12 @@ import typer
 from hemocast.errors import ModelError, NoActiveModelError
 from service.cli.console import print_json, print_table, say
 from service.cli.database import open_store
+from service.messages import NO_MODEL
 
 if TYPE_CHECKING:
     from hemocast.store import Store
 
 app = typer.Typer(no_args_is_help=True, help="Manage stored models.")
-
-NO_MODEL = (
-    "No model is active. Train one with 'hemocast train COHORT --activate', load one with "
-    "'hemocast models import FILE --activate', or try the demonstration model with --demo."
-)
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Even if the fit has not converged.")]
