@@ -1,0 +1,19 @@
+"""A site's TOML specification, as `train` and `validate` both read it."""
+
+import tomllib
+from pathlib import Path
+
+from hemocast.errors import InputError, Problem
+from hemocast.text import decode
+from sampler.presets import load_specification
+from sampler.specification import Specification
+
+
+def read_specification(path: Path, preset_name: str | None = None) -> Specification:
+    """Every error names the file."""
+    try:
+        return load_specification(tomllib.loads(decode(path.read_bytes())), preset_name)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(Problem(str(path), f"is not valid TOML: {error}")) from None
+    except InputError as error:
+        raise InputError(Problem(str(path), str(problem)) for problem in error.problems) from None
