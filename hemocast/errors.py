@@ -74,3 +74,33 @@ class MissingExtraError(HemocastError):
             f"This needs Hemocast's '{self.extra}' extra. "
             f"From the source folder, run: pip install '.[{self.extra}]'"
         )
+
+
+class ServiceError(HemocastError):
+    """The client got no answer that it could use. `status` is None if none came at all."""
+
+    def __init__(
+        self,
+        message: str,
+        status: int | None = None,
+        code: str | None = None,
+        request_id: str | None = None,
+        retry_after: float | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.status = status
+        self.code = code
+        self.request_id = request_id
+        self.retry_after = retry_after
+
+
+class AccessError(ServiceError):
+    """The credentials are missing or wrong, or lack the scope."""
+
+
+class NotFoundError(ServiceError):
+    """The service has no forecast or model with this id."""
+
+
+class UnavailableError(ServiceError):
+    """The service was unreachable, too slow or too busy on every try. Later may do."""
