@@ -43,7 +43,8 @@ def patient_covariates(
     if age < STUDY_AGE:
         message = f"The patient is 18; models are fitted to patients of {STUDY_AGE:.0f} and over."
         warnings.append(Notice(code="young_adult", message=message))
-    covariates: dict[str, CovariateValue] = {
+    patient = with_comorbidity(patient)
+    return {
         "age": age,
         "sex": patient.sex,
         "race": patient.race,
@@ -54,14 +55,18 @@ def patient_covariates(
         "prior_emergency_visits": _number(patient.prior_emergency_visits),
         **{f"extra.{name}": value for name, value in sorted(patient.extra.items())},
     }
-    if patient.diagnoses is not None:
-        conditions = find_conditions((item.system, item.code) for item in patient.diagnoses)
-        derived: dict[str, CovariateValue] = {
-            "charlson": float(charlson_score(conditions)),
-            **{flag: flag in conditions for flag in FLAGS},
-        }
-        covariates |= {name: value for name, value in derived.items() if covariates[name] is None}
-    return covariates
+
+
+def with_comorbidity(patient: Patient) -> Patient:
+    """The patient with diagnoses replaced by the score and flags they give, where not stated."""
+    if patient.diagnoses is None:
+        return patient
+    conditions = find_conditions((item.system, item.code) for item in patient.diagnoses)
+    derived = {"charlson": charlson_score(conditions)} | {
+        flag: flag in conditions for flag in FLAGS
+    }
+    unstated = {name: value for name, value in derived.items() if getattr(patient, name) is None}
+    return patient.model_copy(update={**unstated, "diagnoses": None})
 
 
 def index_covariates(

@@ -31,8 +31,8 @@ _MESSAGES = {
 }
 
 
-def explain(error: ValidationError, root: type, date_option: str) -> list[Problem]:
-    """The faults found in validating a `root`. `date_option` is what settles the date order."""
+def explain(error: ValidationError, root: type) -> list[Problem]:
+    """The faults found in validating a `root`."""
     details = error.errors(include_url=False)
     problems = []
     for detail in details[:MAX_PROBLEMS]:
@@ -45,7 +45,7 @@ def explain(error: ValidationError, root: type, date_option: str) -> list[Proble
             steps.append(cause.field)
         message = _message(detail, root)
         if isinstance(cause, AmbiguousDateError):
-            message += f"; set {date_option} to dmy or mdy"
+            message += "; set options.date_order to dmy or mdy"
         problems.append(Problem(reduce(field_path, steps, ""), message))
     if len(details) > MAX_PROBLEMS:
         problems.append(Problem("", f"and {len(details) - MAX_PROBLEMS:,} more problems"))
@@ -65,8 +65,8 @@ def _message(detail: ErrorDetails, root: type) -> str:
 
 def _unknown_field(location: tuple[int | str, ...], root: type) -> str:
     owners = dict(_objects(root, ""))
-    *parents, name = (step for step in location if isinstance(step, str))
-    names = owners[".".join(parents)]
+    name = str(location[-1])
+    names = owners[".".join(step for step in location[:-1] if isinstance(step, str))]
     for path, elsewhere in owners.items():
         if name in elsewhere:
             return f"is not a field here; it belongs {f'in {path}' if path else 'at the top level'}"

@@ -237,7 +237,7 @@ def parse_history(document: object, date_order: DateOrder | None = None) -> Hist
     try:
         return History.model_validate(document, context={"date_order": order})
     except ValidationError as error:
-        raise InputError(explain(error, History, "options.date_order")) from None
+        raise InputError(explain(error, History)) from None
 
 
 def _part(parent: dict[str, Any], name: str, kind: type) -> Any:

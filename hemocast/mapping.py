@@ -87,6 +87,7 @@ class OmopMapping(_Section):
     hemoglobin: Concepts = frozenset()
     hemoglobin_source_values: frozenset[Text] = frozenset()
     hemoglobin_units: dict[int, Unit] = {}
+    observation_periods: bool = True
 
 
 class SiteMapping(_Section):

@@ -114,7 +114,7 @@ def parse_integer(value: object) -> int:
     """A whole number, exact however large."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
-    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,30}", value.strip()):
+    if isinstance(value, str) and re.fullmatch(r"[+-]?[0-9]{1,30}", value.strip()):
         return int(value)
     number = parse_number(value)
     if not number.is_integer():

@@ -1,0 +1,184 @@
+"""`hemocast cohort`: make a cohort folder, and look at one."""
+
+import shlex
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from hemocast.errors import InputError, Problem
+from hemocast.mapping import load_mapping
+from hemocast.settings import load_settings
+from service.cli.cohort_options import (
+    CohortArgument,
+    DateOrderOption,
+    EncodingOption,
+    MinIndexLabsOption,
+    ZoneOption,
+    chosen_zone,
+    load_cohort,
+)
+from service.cli.console import console, print_table, say
+
+if TYPE_CHECKING:
+    from training.cohort.member import Member
+    from training.cohort.tally import Tally
+
+app = typer.Typer(no_args_is_help=True, help="Import, simulate and describe training cohorts.")
+
+OutArgument = Annotated[Path, typer.Argument(help="The cohort folder to write.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace a cohort that is there.")]
+TablesOption = Annotated[
+    Literal["csv", "csv.gz", "parquet"], typer.Option("--tables", help="The kind of file to write.")
+]
+
+
+@app.command("import")
+def import_cohort(
+    source: Annotated[Path, typer.Argument(help="The folder of tables, or of NDJSON files.")],
+    out: OutArgument,
+    source_format: Annotated[
+        Literal["mimic", "omop", "fhir"], typer.Option("--format", help="What SOURCE holds.")
+    ],
+    mapping: Annotated[
+        str | None,
+        typer.Option(
+            help="For OMOP and FHIR: a site mapping file, or 'mimic'.",
+            show_default="HEMOCAST_MAPPING",
+        ),
+    ] = None,
+    synthetic: Annotated[
+        bool | None,
+        typer.Option("--synthetic/--real", help="What reports are to call these patients."),
+    ] = None,
+    credit: Annotated[
+        str | None, typer.Option(help="The data's authors and licence, for the model's card.")
+    ] = None,
+    tables: TablesOption = "csv",
+    force: ForceOption = False,
+    time_zone: ZoneOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Write a cohort folder from MIMIC-IV, OMOP or Bulk FHIR, and say what was left out."""
+    from training.cohort.folder import write_cohort
+    from training.cohort.importing import select_survivors
+    from training.cohort.provenance import Provenance, amended
+    from training.cohort.tally import Tally
+
+    tally = Tally()
+    if source_format == "mimic":
+        from training.cohort.mimic import PROVENANCE, read_mimic
+
+        provenance, members = PROVENANCE, read_mimic(source, tally, date_order, encoding)
+    else:
+        codes, zone = load_mapping(mapping or load_settings().mapping), chosen_zone(time_zone)
+        if source_format == "omop":
+            from training.cohort.omop import read_omop
+
+            provenance = Provenance(source="an OMOP database")
+            members = read_omop(source, codes.omop, tally, zone, date_order, encoding)
+        else:
+            from training.cohort.fhir import read_fhir
+
+            provenance = Provenance(source="a Bulk FHIR export")
+            members = read_fhir(source, codes, tally, zone)
+    provenance = amended(provenance, synthetic=synthetic, credit=credit)
+    kept = _with_progress(select_survivors(members, tally), "Reading the tables")
+    write_cohort(out, kept, provenance, table_format=tables, overwrite=force)
+    _print_tally(tally)
+    say(f"Wrote {out}. Next: hemocast cohort describe {shlex.quote(str(out))}")
+
+
+@app.command()
+def simulate(
+    out: OutArgument,
+    patients: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many to draw.")] = 6876,
+    seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Fixes the draw.")] = 1,
+    generator: Annotated[
+        Literal["model", "mechanistic"],
+        typer.Option(help="Hemocast's own model, or bleeds, transfusions and regeneration."),
+    ] = "model",
+    preset: Annotated[
+        Literal["extended", "paper"] | None,
+        typer.Option(help="Which of the model's presets generates.", show_default="extended"),
+    ] = None,
+    tables: TablesOption = "csv",
+    force: ForceOption = False,
+) -> None:
+    """Write a cohort of synthetic patients, like those of the paper."""
+    from training.cohort.folder import write_cohort
+    from training.cohort.provenance import Provenance
+
+    if generator == "model":
+        source = f"simulated from the {preset or 'extended'} model, seed {seed}"
+        members = _drawn_from_model(patients, seed, preset or "extended")
+    elif preset is None:
+        from training.cohort.mechanistic import simulate_members
+
+        source = f"simulated by the mechanistic generator, seed {seed}"
+        members = simulate_members(patients, seed)
+    else:
+        raise InputError(Problem("--preset", "applies only to --generator model"))
+    write_cohort(
+        out,
+        _with_progress(members, "Simulating"),
+        Provenance(source=source, synthetic=True),
+        table_format=tables,
+        overwrite=force,
+    )
+    say(f"Wrote {patients:,} synthetic patients to {out}.")
+
+
+@app.command()
+def describe(
+    cohort: CohortArgument,
+    time_zone: ZoneOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    min_index_labs: MinIndexLabsOption = 2,
+) -> None:
+    """Print a cohort's summary table and its problems."""
+    from training.cohort.describe import describe as describe_cohort
+
+    found = describe_cohort(load_cohort(cohort, time_zone, date_order, encoding, min_index_labs))
+    print_table(("Measure", "Value"), found.summary)
+    print()
+    print_table(("Covariate", "Value", "Missing"), found.covariates)
+    print()
+    print_table(("Problems",), [(problem,) for problem in found.problems or ["None found."]])
+
+
+def _drawn_from_model(patients: int, seed: int, preset: str) -> Iterator["Member"]:
+    from training.cohort.member import Member
+    from training.cohort.simulate import simulate_timelines
+
+    impossible = 0
+    for timeline in simulate_timelines(patients, seed, preset):
+        member = Member.from_timeline(timeline)
+        impossible += len(timeline.lab_days) - len(member.history.hemoglobin)
+        yield member
+    if impossible:
+        say(
+            f"Simulated hemoglobin values that no patient could have were left out: {impossible:,}."
+        )
+
+
+def _with_progress(members: Iterable["Member"], doing: str) -> Iterator["Member"]:
+    with console.status(doing) as status:
+        for count, member in enumerate(members, 1):
+            if count % 500 == 0:
+                status.update(f"{count:,} patients written")
+            yield member
+
+
+def _print_tally(tally: "Tally") -> None:
+    rows = [("Read", what, f"{count:,}", "") for what, count in tally.found.items()]
+    rows += [("Kept", what, f"{count:,}", "") for what, count in tally.kept.items()]
+    order = {what: place for place, what in enumerate(tally.kept)}
+    left_out = sorted(tally.left_out.items(), key=lambda item: order.get(item[0][0], len(order)))
+    rows += [("Left out", what, f"{count:,}", why) for (what, why), count in left_out]
+    print_table(("", "What", "Count", "Why"), rows)
+    for note in tally.notes:
+        print(note)

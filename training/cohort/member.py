@@ -1,0 +1,172 @@
+"""A training cohort and its members, under the paper's inclusion rules."""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hemocast.dates import Moment
+from hemocast.errors import OutsidePopulationError, Problem
+from hemocast.history import History, Lab, Patient, Stay
+from hemocast.normalize import build_timeline
+from hemocast.timeline import WINDOW_DAYS, Timeline
+from hemocast.units import POSSIBLE
+from training.cohort.follow_up import FollowUp, settle
+from training.cohort.provenance import Provenance
+
+MIN_INDEX_LABS = 2
+"""The paper's rule: this many hemoglobin values, drawn at different times in the index stay."""
+
+
+@dataclass(frozen=True)
+class Member:
+    """One patient's whole record. The index stay is the marked one, else the first with ICU days.
+
+    A `follow_up_end` of None means that the whole year after the index discharge is on record.
+    """
+
+    history: History
+    follow_up_end: Moment | None
+    death_date: Moment | None = None
+    zone: tzinfo = UTC
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        """Raises OutsidePopulationError for a member who has an `exclusion`."""
+        return settle(self.history, self.follow_up_end, self.death_date, self.zone)
+
+    @property
+    def exclusion(self) -> str | None:
+        """Why this is not an adult who survived a stay with intensive care, if so."""
+        try:
+            self.timeline()
+        except OutsidePopulationError as error:
+            return error.problems[0].message
+        return None
+
+    @property
+    def index_labs(self) -> int:
+        """At how many different times hemoglobin was measured in the index stay."""
+        timeline = self.timeline()
+        days = timeline.lab_days
+        return len(set(days[(days >= timeline.admitted[timeline.index]) & (days <= 0)].tolist()))
+
+    def timeline(self) -> Timeline:
+        """The whole follow-up, for training and for the truth that forecasts are scored on."""
+        return self._whole
+
+    def timeline_at(self, day: float) -> Timeline:
+        """What the service would see on this day after the index discharge.
+
+        Raises OutsidePopulationError once the patient has died or follow-up has ended.
+        """
+        follow_up = self.follow_up
+        as_of = follow_up.index_discharge + timedelta(days=day)
+        if day < 0 or as_of > follow_up.end or (follow_up.died and as_of == follow_up.end):
+            raise OutsidePopulationError(Problem("", f"not under follow-up on day {day:g}"))
+        return self._until(as_of)
+
+    def _until(self, as_of: datetime) -> Timeline:
+        history = self.follow_up.history.model_copy(update={"as_of": as_of})
+        return build_timeline(history, self.zone, max_stays=sys.maxsize, max_labs=sys.maxsize)
+
+    @cached_property
+    def _whole(self) -> Timeline:
+        timeline = self._until(self.follow_up.end)
+        if not self.follow_up.died:
+            return timeline
+        ends_in_death = timeline.discharged == timeline.end
+        discharged = np.where(ends_in_death, math.inf, timeline.discharged)
+        return replace(timeline, died=True, discharged=discharged)
+
+    @classmethod
+    def from_timeline(cls, timeline: Timeline) -> Self:
+        """The record of a simulated patient, less any lab that no laboratory could report."""
+
+        def at(day: float) -> datetime:
+            return timeline.index_discharge + timedelta(days=day)
+
+        known = timeline.covariates
+        facts = {name: known[name] for name in Stay.model_fields if name in known}
+        stays = tuple(
+            Stay.model_validate(
+                {"admitted": at(begin), "discharged": at(end) if end < math.inf else None}
+                | ({"index": True, **facts} if position == timeline.index else {})
+            )
+            for position, (begin, end) in enumerate(
+                zip(timeline.admitted.tolist(), timeline.discharged.tolist(), strict=True)
+            )
+        )
+        extra = {
+            name.removeprefix("extra."): value
+            for name, value in known.items()
+            if name.startswith("extra.")
+        }
+        patient = Patient.model_validate(
+            {name: known[name] for name in Patient.model_fields if name in known}
+            | {"id": timeline.patient_id, "sex": timeline.sex, "extra": extra}
+        )
+        labs = tuple(
+            Lab(at(day), value)
+            for day, value in zip(
+                timeline.lab_days.tolist(), timeline.lab_values.tolist(), strict=True
+            )
+            if POSSIBLE[0] <= value <= POSSIBLE[1]
+        )
+        start = at(timeline.start) if timeline.start > -WINDOW_DAYS else None
+        history = History(patient=patient, stays=stays, hemoglobin=labs, history_start=start)
+        return cls(history, at(timeline.end), at(timeline.end) if timeline.died else None)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The members that meet the inclusion rules, and how many did not, by reason."""
+
+    members: tuple[Member, ...]
+    excluded: Mapping[str, int] = field(default_factory=dict)
+    provenance: Provenance = field(default_factory=Provenance)
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it."""
+
+    @classmethod
+    def select(cls, candidates: Iterable[Member], min_index_labs: int = MIN_INDEX_LABS) -> Self:
+        """Apply the inclusion rules."""
+        members = []
+        excluded: Counter[str] = Counter()
+        for member in candidates:
+            if reason := member.exclusion:
+                excluded[reason] += 1
+            elif member.index_labs < min_index_labs:
+                excluded[too_few_labs(min_index_labs)] += 1
+            else:
+                members.append(member)
+        return cls(tuple(members), dict(excluded))
+
+    @property
+    def has_death_data(self) -> bool:
+        """Whether any death falls within follow-up, without which no hazard can be learned."""
+        return any(member.follow_up.died for member in self.members)
+
+    @property
+    def source(self) -> str | None:
+        return self.provenance.source
+
+    @property
+    def synthetic(self) -> bool | None:
+        """None where the folder does not say."""
+        return self.provenance.synthetic
+
+    @property
+    def credit(self) -> str | None:
+        return self.provenance.credit
+
+
+def too_few_labs(least: int) -> str:
+    values = "no hemoglobin value" if least == 1 else f"fewer than {least} hemoglobin values"
+    return f"{values} in the index stay"
