@@ -84,7 +84,7 @@ def _type_of(connection: Connection, column: str) -> str:
     fitting = (
         kind
         for kind, form in forms.items()
-        if connection.execute(query, [form]).fetchone() == (True,)
+        if connection.execute(query, [form]).fetchall() == [(True,)]
     )
     return next(fitting, "VARCHAR")
 

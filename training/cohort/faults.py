@@ -39,6 +39,5 @@ class Faults:
 
 
 def _place(file: str, row: int | None, column: str | None) -> str:
-    return ", ".join(
-        filter(None, (file, row and f"row {row}", column and f"column {printable(column)}"))
-    )
+    place = f"{file}, row {row}" if row else file
+    return f"{place}, column {printable(column)}" if column else place
