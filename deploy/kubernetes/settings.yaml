@@ -1,0 +1,8 @@
+# Any setting of docs/settings.md goes here, but for secrets such as HEMOCAST_DATABASE_URL.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: hemocast
+data:
+  HEMOCAST_TIME_ZONE: UTC
+  HEMOCAST_PUBLIC_URL: https://hemocast.hospital.example

@@ -1,0 +1,133 @@
+#!/usr/bin/env bash
+# Builds the image, runs it on a read-only root file system, and gets a forecast from it.
+#
+#   deploy/smoke.sh [ARGUMENTS FOR THE BUILD]
+#
+#   ENGINE      docker, podman or buildah (default: the first of buildah, podman, docker installed)
+#   IMAGE       the tag to build (default: hemocast:local)
+#   BASE_IMAGE  in place of the Dockerfile's
+# shellcheck disable=SC2016  # Quoted scripts are for the shell that they are handed to.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+fail() {
+    echo "FAILED: $*" >&2
+    exit 1
+}
+
+engine=${ENGINE:-$(basename "$(type -P buildah podman docker | head -n 1)")}
+[ -n "$engine" ] || fail "install docker, podman or buildah"
+image=${IMAGE:-hemocast:local}
+container=hemocast-smoke-$$
+scratch=$(mktemp -d)
+port=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+
+# Each engine gives the same four verbs: build, start, inside and remove.
+if [ "$engine" = buildah ]; then
+    # The OCI format has no place for a health check.
+    build() { buildah build --format docker "$@"; }
+    start() {
+        buildah from --name "$container" "$image" >/dev/null
+        install -d -m 1777 "$scratch/tmp" "$scratch/data"
+        # A first run makes the mount points, which a read-only root could not take later.
+        buildah run "$container" -- true
+        inside env "$1" sh -c 'echo $$ >/tmp/pid; exec "$@"' - \
+            hemocast "${@:2}" --host 127.0.0.1 --port "$port" >"$scratch/log" 2>&1 &
+        service=$!
+    }
+    # Buildah has no --read-only, so the root is remounted in a mount namespace of its own.
+    inside() {
+        local privileged=(unshare --mount)
+        [ "$(id -u)" = 0 ] || privileged=(buildah unshare unshare --mount)
+        "${privileged[@]}" sh -ec '
+            root=$(buildah mount "$1")
+            mount --bind -o ro "$root" "$root"
+            container=$1 scratch=$2
+            shift 2
+            exec buildah run --network host -v "$scratch/tmp:/tmp" -v "$scratch/data:/data" \
+                "$container" -- "$@"' - "$container" "$scratch" "$@"
+    }
+    logs() { cat "$scratch/log"; }
+    running() { kill -0 "$service" 2>/dev/null; }
+    stop() { inside sh -c 'kill "$(cat /tmp/pid)"' && wait "$service"; }
+    remove() { buildah rm "$container"; }
+    inner_port=$port
+else
+    build() { if [ "$engine" = podman ]; then podman build --format docker "$@"; else docker build "$@"; fi; }
+    start() {
+        "$engine" run --detach --name "$container" --read-only --tmpfs /tmp --cap-drop ALL \
+            --publish "127.0.0.1:$port:8000" --env "$1" "$image" "${@:2}" >/dev/null
+    }
+    inside() { "$engine" exec "$container" "$@"; }
+    logs() { "$engine" logs "$container" 2>&1; }
+    running() { [ "$("$engine" inspect --format '{{.State.Running}}' "$container")" = true ]; }
+    stop() { "$engine" kill --signal TERM "$container" >/dev/null && [ "$("$engine" wait "$container")" = 0 ]; }
+    remove() { "$engine" rm --force --volumes "$container"; }
+    inner_port=8000
+fi
+
+clean_up() {
+    local status=$?
+    set +e
+    [ "$status" = 0 ] || logs 2>/dev/null | grep -v '^\[cache\]' | tail -n 20 >&2
+    { running && stop; remove; } >/dev/null 2>&1
+    rm -rf "$scratch"
+    exit "$status"
+}
+service=
+trap clean_up EXIT
+
+# numba says what it loads and saves; a kernel that it saves was compiled at run time.
+check_kernels() {
+    local loaded compiled
+    loaded=$(grep -c '^\[cache\] data loaded' <<<"$2" || true)
+    compiled=$(grep -c '^\[cache\] data saved' <<<"$2" || true)
+    echo "$1: $loaded kernels loaded from the image, $compiled compiled"
+    [ "$loaded" -gt 0 ] && [ "$compiled" = 0 ] || fail "the precompiled kernels were not used"
+}
+
+readmission() {
+    python3 -c '
+import json, sys
+forecast = json.load(sys.stdin)
+risk = {risk["within_days"]: risk["probability"] for risk in forecast["readmission"]}[30]
+assert 0 < risk < 1 and len(forecast["trajectory"]["quantiles"]["0.5"]) > 30
+print(risk)'
+}
+
+get() { curl --silent --show-error --fail-with-body --noproxy '*' "http://127.0.0.1:$port$1" "${@:2}"; }
+
+build --tag "$image" ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} "$@" .
+start NUMBA_DEBUG_CACHE=1 serve --demo
+deadline=$((SECONDS + 120))
+until get /health/ready >/dev/null 2>&1; do
+    running || fail "the service stopped"
+    [ "$SECONDS" -lt "$deadline" ] || fail "the service was not ready in two minutes"
+    sleep 1
+done
+inside hemocast-health "$inner_port" >/dev/null || fail "the health check fails"
+
+user=$(inside id -u)
+[ "$user" != 0 ] || fail "the image runs as root"
+[[ $(inside touch /var/tmp/written 2>&1) = *Read-only* ]] || fail "the root is not read-only"
+echo "Healthy, as user $user, on a read-only root file system"
+
+example=examples/history.json
+post=(--header 'Content-Type: application/json' --data-binary "@$example")
+risk=$(get /v1/predictions "${post[@]}" | readmission)
+echo "30-day readmission over HTTP: $risk"
+[[ $(get /v1/predictions/report "${post[@]}") = *'<svg'* ]] || fail "the report has no chart"
+[[ $(get /) = *data-text* ]] || fail "the first page has no examples"
+get /static/swagger-ui-bundle.js >/dev/null
+check_kernels "The service, on $(inside hemocast-cpu | sed -n 1p)" "$(logs)"
+
+# Hiding AVX2 from the loader makes this look like an older processor.
+older=(env GLIBC_TUNABLES=glibc.cpu.hwcaps=-AVX2 NUMBA_DEBUG_CACHE=1)
+[ "$(inside "${older[@]}" hemocast-cpu)" = generic ] || fail "an older processor was not noticed"
+output=$(inside "${older[@]}" sh -c 'echo "$1" >/tmp/history.json; hemocast predict --demo /tmp/history.json' - "$(cat "$example")")
+check_kernels "The command line, on generic" "$output"
+risk=$(grep -v '^\[cache\]' <<<"$output" | readmission)
+echo "30-day readmission on generic: $risk"
+
+stop || fail "SIGTERM did not end the service cleanly"
+echo "The image $image passed, with $engine."
