@@ -1,0 +1,76 @@
+"""All that a patient's resources say, each fact with its time, before any is cut off."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from hemocast.fhir.encounters import Encounters, read_encounters
+from hemocast.fhir.facts import MEDICATION_TYPES, Fact, FactReader, Procedure
+from hemocast.fhir.findings import Findings
+from hemocast.fhir.observations import Measurements, read_measurements
+from hemocast.fhir.patient import Person, read_person
+from hemocast.fhir.resources import Resource, Resources
+from hemocast.fhir.subject import is_about_a_patient, sole_patient
+from hemocast.history import Diagnosis
+from hemocast.mapping import FhirMapping
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What the source is known to record in full, so that a patient with none has had none."""
+
+    emergency_visits: bool = False
+    surgery: bool = False
+    transfusions: bool = False
+    medications: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    patient: Resource
+    person: Person
+    encounters: Encounters
+    measurements: Measurements
+    diagnoses: list[Fact[tuple[Diagnosis, ...]]]
+    procedures: list[Fact[Procedure]]
+    iron: list[Fact[bool | None]]
+    mapping: FhirMapping
+    zone: tzinfo
+    coverage: Coverage
+    findings: Findings
+
+
+def read_chart(
+    resources: Resources,
+    mapping: FhirMapping,
+    zone: tzinfo,
+    findings: Findings,
+    coverage: Coverage | None = None,
+) -> Chart:
+    """Raises InputError unless the resources are about one patient of known sex and age."""
+
+    def of_types(kinds: Iterable[str]) -> list[Resource]:
+        found = []
+        for resource in (resource for kind in kinds for resource in resources.of_type(kind)):
+            if is_about_a_patient(resource):
+                found.append(resource)
+            else:
+                findings.add("other_subject", resource.label)
+        return found
+
+    patient = sole_patient(resources)
+    context = resources, mapping, zone, findings
+    facts = FactReader(*context)
+    return Chart(
+        patient=patient,
+        person=read_person(patient, zone, findings),
+        encounters=read_encounters(of_types(["Encounter"]), *context),
+        measurements=read_measurements(of_types(["Observation"]), *context),
+        diagnoses=list(facts.diagnoses(of_types(["Condition"]))),
+        procedures=list(facts.procedures(of_types(["Procedure"]))),
+        iron=list(facts.iron(of_types(MEDICATION_TYPES))),
+        mapping=mapping,
+        zone=zone,
+        coverage=coverage or Coverage(),
+        findings=findings,
+    )

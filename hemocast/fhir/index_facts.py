@@ -1,0 +1,166 @@
+"""The covariates of the index stay, from nothing recorded after that stay or after `as_of`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from hemocast.fhir.chart import Chart
+from hemocast.fhir.elements import Time, codings, matches, part
+from hemocast.fhir.encounters import Admission
+from hemocast.fhir.episodes import Episode
+from hemocast.fhir.facts import Fact, Value
+from hemocast.history import Diagnosis
+from hemocast.mapping import FhirMapping
+from hemocast.normalize import DAY
+from hemocast.periods import SIX_MONTHS, prior_emergency
+from hemocast.timeline import WINDOW_DAYS
+
+
+def is_emergency(admission: Admission, mapping: FhirMapping) -> bool | None:
+    body = admission.visit.resource.body
+    codes = codings(body, "priority", "class") + codings(
+        part(body, "hospitalization"), "admitSource"
+    )
+    if matches(mapping.emergency_admissions, codes):
+        return True
+    return False if matches(mapping.planned_admissions, codes) else None
+
+
+def is_surgical_service(admission: Admission, mapping: FhirMapping) -> bool | None:
+    codes = codings(admission.visit.resource.body, "serviceType", "type")
+    if matches(mapping.surgical_services, codes):
+        return True
+    systems = {token.partition("|")[0] for token in mapping.surgical_services}
+    return False if any(code.system in systems for code in codes) else None
+
+
+@dataclass(frozen=True)
+class IndexFacts:
+    chart: Chart
+    episode: Episode
+    cut: datetime
+    history_start: Time | None
+
+    @cached_property
+    def limit(self) -> datetime:
+        """The last instant whose facts count. A discharge date includes that whole day."""
+        if self.episode.is_open:
+            return self.episode.end
+        ends = [one.end.last for one in self.episode.admissions if one.end]
+        return min(max(ends), self.cut)
+
+    def of_patient(self) -> dict[str, Any]:
+        return {
+            "diagnoses": self._diagnoses(),
+            "iron_supplement": self._any(
+                (fact.value for fact in self._during_stay(self.chart.iron)),
+                self.chart.coverage.medications,
+            ),
+            **self._emergency_visits(),
+        }
+
+    def of_stay(self) -> dict[str, Any]:
+        chart = self.chart
+        procedures = self._during_stay(chart.procedures)
+        surgery = self._any((fact.value.is_surgery for fact in procedures), chart.coverage.surgery)
+        service = is_surgical_service(self.episode.admissions[0], chart.mapping)
+        transfusions = [fact for fact in procedures if fact.value.is_transfusion]
+        first_day = [fact for fact in transfusions if fact.start and self._on_first_day(fact.start)]
+        for fact in first_day:
+            chart.findings.add("transfusion_units", fact.label)
+        is_counted = all(fact.start for fact in transfusions) and (
+            transfusions or chart.coverage.transfusions
+        )
+        scores = [
+            score for time, score in chart.measurements.sofa_scores if self._on_first_day(time)
+        ]
+        return {
+            "surgical": service or (service if surgery is None else surgery),
+            "sofa_day1": max(scores, default=None),
+            "rbc_units_day1": float(min(len(first_day), 200)) if is_counted else None,
+        }
+
+    @staticmethod
+    def _any(answers: Iterable[bool | None], is_complete: bool) -> bool | None:
+        """No takes evidence: a record with nothing of the kind may simply not include it."""
+        distinct = set(answers)
+        if True in distinct:
+            return True
+        return False if is_complete or distinct == {False} else None
+
+    def _known_at(self, fact: Fact[Value]) -> datetime | None:
+        times = [time.known_by for time in (fact.start, fact.recorded) if time]
+        visit = self.chart.encounters.visits.get(fact.encounter) if fact.encounter else None
+        if visit is None or visit.start is None:
+            return max(times, default=None)
+        # An Encounter's undated facts, such as its billing codes, are known only by its end.
+        is_over = fact.encounter in self.episode.encounters and not self.episode.is_open
+        if not times and visit.end and not is_over:
+            return visit.end.known_by
+        return max([*times, visit.start.known_by])
+
+    def _during_stay(self, facts: list[Fact[Value]]) -> list[Fact[Value]]:
+        admitted = min(one.start.first for one in self.episode.admissions)
+
+        def belongs(fact: Fact[Value]) -> bool:
+            if fact.encounter in self.episode.encounters:
+                return True
+            if fact.start and fact.start.moment:
+                return fact.end is None or fact.end.last >= admitted
+            return bool(fact.recorded and fact.recorded.moment and fact.recorded.last >= admitted)
+
+        known = (fact for fact in facts if (self._known_at(fact) or self.limit) <= self.limit)
+        return [fact for fact in known if belongs(fact)]
+
+    def _on_first_day(self, time: Time) -> bool:
+        first, last = self._icu_start
+        return (
+            bool(time.moment) and first <= time.last and time.first <= min(last + DAY, self.limit)
+        )
+
+    @cached_property
+    def _icu_start(self) -> tuple[datetime, datetime]:
+        return self.episode.icu_start
+
+    def _diagnoses(self) -> tuple[Diagnosis, ...] | None:
+        """None, not a score of 0, where no Condition can be used."""
+        found: dict[Diagnosis, None] = {}
+        for fact in self.chart.diagnoses:
+            known_at = self._known_at(fact)
+            if known_at and known_at > self.limit:
+                self.chart.findings.add("later_condition", fact.label)
+                continue
+            if known_at is None:
+                self.chart.findings.add("undated_condition", fact.label)
+            found |= dict.fromkeys(fact.value)
+        return tuple(found) or None
+
+    def _emergency_visits(self) -> dict[str, object]:
+        others = [
+            (visit.start, visit)
+            for visit in self.chart.encounters.visits.values()
+            if visit.kind in ("emergency", "outpatient")
+            and visit.start
+            and visit.start.moment
+            and visit.start.first <= self.limit
+        ]
+        # A record of stays alone was probably searched by class, and says nothing of visits.
+        if not others and not self.chart.coverage.emergency_visits:
+            return {}
+        visits = (
+            (start.middle, max(start.middle, visit.end.middle if visit.end else start.middle))
+            for start, visit in others
+            if visit.kind == "emergency" and visit.resource not in self.episode.encounters
+        )
+        stay = replace(self.episode.stay, discharged=self.episode.end)
+        needed_since = {
+            "prior_emergency_days": stay.discharged - WINDOW_DAYS * DAY,
+            "prior_emergency_visits": stay.admitted - SIX_MONTHS,
+        }
+        return {
+            name: value
+            for name, value in prior_emergency(visits, stay).items()
+            if not self.history_start or self.history_start.first <= needed_since[name]
+        }
