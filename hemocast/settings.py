@@ -53,6 +53,7 @@ class CdsClient(BaseModel):
 
     issuer: str = Field(description="The `iss` claim of its tokens.")
     jwks: str = Field(description="The URL or file of its public keys.")
+    jku: str | None = Field(None, description="The `jku` that its tokens name, if not `jwks`.")
 
 
 class Settings(BaseSettings):
@@ -134,6 +135,16 @@ class Settings(BaseSettings):
     # CDS Hooks
     cds_clients: Annotated[tuple[CdsClient, ...], NoDecode, _LIST] = Field(
         (), description='EHRs that sign their calls, as JSON: `[{"issuer": …, "jwks": …}]`.'
+    )
+    cds_require_icu: bool = Field(
+        True, description="Give no card to a patient whose record shows no intensive care."
+    )
+    cds_warning_risk: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="The 30-day readmission risk, 0–1, from which a card is a `warning`. "
+        "Unset, every card is `info`.",
     )
     fhir_servers: Annotated[tuple[WebAddress, ...], NoDecode, _LIST] = Field(
         (), description="The base URLs of the FHIR servers from which missing data may be fetched."
