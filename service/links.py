@@ -1,6 +1,6 @@
 """Short-lived signed links, each of which opens one forecast's report and nothing else."""
 
-import time
+from time import time
 
 import jwt
 from fastapi import Request
@@ -23,7 +23,7 @@ def report_url(request: Request, forecast_id: str, issued_to: str) -> str:
     claims = {
         "aud": f"{_AUDIENCE}:{forecast_id}",
         "sub": issued_to,
-        "exp": int(time.time()) + runtime.settings.link_lifetime_seconds,
+        "exp": int(time()) + runtime.settings.link_lifetime_seconds,
     }
     token = jwt.encode(claims, runtime.link_secret, _ALGORITHM)
     return f"{public_url(request)}/v1/predictions/{forecast_id}/report?token={token}"

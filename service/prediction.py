@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from hemocast.documents import Kind
-from hemocast.errors import HemocastError, LimitError, ModelError, Problem
+from hemocast.errors import LimitError, ModelError, Problem
 from hemocast.fhir import is_fhir, read_bundle
 from hemocast.forecast import Notice, ReadmissionForecast
 from hemocast.history import History, Options, parse_history
@@ -64,7 +64,7 @@ def load_forecaster(model: FittedModel) -> "Forecaster":
     try:
         forecaster = Forecaster(model)
         forecaster.warm()
-    except (HemocastError, LookupError, TypeError, ValueError) as error:
+    except Exception as error:
         raise ModelError(f"The model {model.id} cannot forecast: {error!r}") from error
     return forecaster
 

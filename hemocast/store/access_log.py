@@ -34,7 +34,7 @@ class AccessLog:
     def entries(self, patient_id: str | None = None, limit: int = 1000) -> list[Access]:
         """Newest first; of one patient, or of all."""
         columns = access_log.c["caller", "action", "forecast_id", "request_id", "created_at"]
-        query = select(columns).order_by(access_log.c.position.desc()).limit(limit)
+        query = select(*columns).order_by(access_log.c.position.desc()).limit(limit)
         if patient_id is not None:
             query = query.where(access_log.c.patient_digest == patient_id)
         with self._database.reading() as connection:

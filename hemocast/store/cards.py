@@ -43,7 +43,7 @@ class Cards:
     def get(self, id: str) -> CardRecord | None:
         columns = cards.c[tuple(field.name for field in fields(CardRecord))]
         with self._database.reading() as connection:
-            row = connection.execute(select(columns).where(cards.c.id == id)).first()
+            row = connection.execute(select(*columns).where(cards.c.id == id)).first()
         return None if row is None else CardRecord(*row)
 
     def add_feedback(
@@ -66,7 +66,7 @@ class Cards:
 
     def feedback(self, card_id: str | None = None) -> list[Feedback]:
         """Oldest first; on one card, or on all."""
-        query = select(feedback.c["card_id", "outcome", "outcome_at", "document"])
+        query = select(*feedback.c["card_id", "outcome", "outcome_at", "document"])
         if card_id is not None:
             query = query.where(feedback.c.card_id == card_id)
         with self._database.reading() as connection:

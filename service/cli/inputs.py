@@ -11,10 +11,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-import orjson
-
 from hemocast.errors import InputError, LimitError, Problem
-from hemocast.text import load_json, marked_encoding
+from hemocast.text import decode, load_json, marked_encoding
+from service.batches import is_batch, split_batch
 
 _GZIP = b"\x1f\x8b"
 _BY_LINE = {".ndjson", ".jsonl"}
@@ -62,12 +61,9 @@ def open_input(path: Path, max_bytes: int, max_depth: int) -> Iterator[Input]:
             yield Input((line for line in rest if not _is_blank(line)), True, file)
             return
         whole = _joined(rest, max_bytes)
-        document = whole.document(max_depth)
-        if isinstance(document, dict) and document.keys() == {"histories"}:
-            document = document["histories"]
-        if isinstance(document, list):
-            items = (Record(n, orjson.dumps(item)) for n, item in enumerate(document, 1))
-            yield Input(items, True, file)
+        if is_batch(content := decode(whole.content or b"")):
+            items = enumerate(split_batch(content, max_depth), 1)
+            yield Input((Record(number, item.encode()) for number, item in items), True, file)
         else:
             yield Input(iter([whole]), False, file)
 
@@ -98,7 +94,7 @@ def _is_blank(line: Record) -> bool:
 
 def _is_by_line(head: list[Record]) -> bool:
     """NDJSON, if either of the first two lines is a whole record: the other may be broken."""
-    if len(head) < 2 or (head[0].content or b"").removeprefix(b"\xef\xbb\xbf").startswith(b"["):
+    if len(head) < 2 or is_batch((head[0].content or b"").decode("utf-8-sig", "replace")):
         return False
     for line in head:
         try:

@@ -1,7 +1,6 @@
 """Forecasts for many histories in one request."""
 
 import asyncio
-import re
 from functools import partial
 from itertools import islice
 
@@ -14,6 +13,7 @@ from hemocast.settings import Settings
 from hemocast.store.forecasts import Idempotency
 from hemocast.text import decode, load_json
 from service.access import Forecasting
+from service.batches import split_batch, split_lines
 from service.context import current
 from service.forecasting import LARGE_BODY_BYTES
 from service.openapi import batch_request
@@ -23,8 +23,6 @@ from service.requests import idempotency_of, query_arguments, read_body
 from service.runtime import runtime_of
 
 router = APIRouter(tags=["Forecasts"])
-
-_LINE = re.compile(r"\S[^\r\n]*")
 
 
 @router.post("/v1/predictions/batch", response_model=BatchAnswer, openapi_extra=batch_request())
@@ -37,24 +35,22 @@ async def forecast_batch(request: Request, caller: Forecasting) -> Response:
     body, arguments = await read_body(request), query_arguments(request)
     idempotency = idempotency_of(request, body)
     by_line = request.headers.get("content-type", "").partition(";")[0].endswith("ndjson")
-    split = partial(_lines if by_line else _items, body, runtime.settings)
+    split = partial(_split, body, by_line, runtime.settings)
     items = await runtime.queue.lane(large=len(body) > LARGE_BODY_BYTES).run(caller.account, split)
-    _check_size(len(items), runtime.settings)
     runtime.rates.spend(caller.account, len(items) - 1)
     # What would fail every history fails the request, so that the caller retries it.
     runtime.models.forecaster()
     if runtime.settings.strict_audit:
         runtime.database.require()
 
-    def read(item: object) -> Reading:
-        if isinstance(item, bytes):
-            item = load_json(item, max_depth=runtime.settings.max_depth)
-        return read_document(item, arguments, runtime.settings, runtime.mapping)
+    def read(item: str) -> Reading:
+        document = load_json(item, max_depth=runtime.settings.max_depth)
+        return read_document(document, arguments, runtime.settings, runtime.mapping)
 
     # A batch queues only as much as can run, so single requests slip in between its histories.
     turns = asyncio.Semaphore(runtime.queue.usual.workers)
 
-    async def result(index: int, item: object) -> dict[str, object]:
+    async def result(index: int, item: str) -> dict[str, object]:
         own = idempotency and Idempotency(f"{idempotency.key}\n{index}", idempotency.request_digest)
         try:
             async with turns:
@@ -72,25 +68,13 @@ async def forecast_batch(request: Request, caller: Forecasting) -> Response:
     return Response(orjson.dumps({"results": results}), media_type="application/json")
 
 
-def _items(body: bytes, settings: Settings) -> list[object]:
-    document = load_json(body, max_depth=settings.max_depth)
-    if isinstance(document, dict) and document.keys() == {"histories"}:
-        document = document["histories"]
-    if not isinstance(document, list):
-        message = 'the body must be {"histories": [...]}, with no other field'
-        raise InputError(Problem("histories", message))
-    return document
-
-
-def _lines(body: bytes, settings: Settings) -> list[object]:
-    """Unparsed, so that a broken line fails alone."""
-    lines = islice(_LINE.finditer(decode(body)), settings.max_batch + 1)
-    return [line[0].encode() for line in lines]
-
-
-def _check_size(count: int, settings: Settings) -> None:
-    if count == 0:
+def _split(body: bytes, by_line: bool, settings: Settings) -> list[str]:
+    text = decode(body)
+    parts = split_lines(text) if by_line else split_batch(text, settings.max_depth)
+    items = list(islice(parts, settings.max_batch + 1))
+    if not items:
         raise InputError(Problem("histories", "is empty; send at least one history"))
-    if count > settings.max_batch:
+    if len(items) > settings.max_batch:
         message = f"must be at most {settings.max_batch} (HEMOCAST_MAX_BATCH); split the batch"
         raise LimitError(Problem("histories", message))
+    return items

@@ -1,5 +1,7 @@
 import copy
+import dataclasses
 import itertools
+import threading
 from contextlib import ExitStack
 
 import pytest
@@ -8,6 +10,8 @@ from hemocast.archive import starter_model
 from hemocast.settings import Settings
 from hemocast.store import Store
 from service.examples import TYPICAL
+from service.prediction import predict
+from tests.databases import database_url  # noqa: F401
 from tests.service.live import serving
 
 
@@ -53,3 +57,37 @@ def start_server(tmp_path, starter):
 
     with ExitStack() as stack:
         yield start
+
+
+@pytest.fixture(scope="session")
+def other_model(starter):
+    """The starter model under another id, with no notice."""
+    return dataclasses.replace(
+        starter, cohort={**starter.cohort, "copy": 1}, intended_use="site", notice=None
+    )
+
+
+@pytest.fixture
+def stall(monkeypatch):
+    """Holds every forecast whose patient's id begins with "stall", until `stall.release()`."""
+    gate = Gate()
+
+    def predict_after_gate(forecaster, timeline, *arguments):
+        if (timeline.patient_id or "").startswith("stall"):
+            gate.hold()
+        return predict(forecaster, timeline, *arguments)
+
+    monkeypatch.setattr("service.forecasting.predict", predict_after_gate)
+    yield gate
+    gate.release()
+
+
+class Gate:
+    def __init__(self):
+        self.arrivals = []
+        self._open = threading.Event()
+        self.release = self._open.set
+
+    def hold(self):
+        self.arrivals.append(True)
+        self._open.wait(60)

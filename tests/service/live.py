@@ -13,6 +13,7 @@ from pathlib import Path
 
 import httpx
 
+from hemocast.documents import ProblemDocument
 from hemocast.settings import Settings
 from service.runtime import Runtime
 from service.server import build_server
@@ -115,3 +116,21 @@ class Replica:
     def __exit__(self, *exception):
         self.process.kill()
         self.process.wait()
+
+
+def metric(server, name, **labels):
+    return server.runtime.metrics.registry.get_sample_value(f"hemocast_{name}", labels)
+
+
+def numbers(answer):
+    """A forecast without what differs from one call to the next."""
+    return {name: value for name, value in answer.items() if name not in ("id", "warnings")}
+
+
+def refused(response, status, code):
+    """The problem document, having checked that it is one."""
+    assert (response.status_code, response.json().get("code")) == (status, code), response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    problem = ProblemDocument.model_validate(response.json())
+    assert (problem.status, problem.request_id) == (status, response.headers["x-request-id"])
+    return problem

@@ -1,0 +1,70 @@
+"""Throw-away databases of both kinds, and small models to put in them."""
+
+import tempfile
+import uuid
+import warnings
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import cache
+
+import numpy as np
+import psycopg
+import pytest
+
+from hemocast.model import FittedModel
+
+
+class Postgres:
+    """A real server on a Unix socket, deleted when this process exits."""
+
+    def __init__(self):
+        with warnings.catch_warnings():
+            # It warns where XDG_RUNTIME_DIR is unset, as in containers.
+            warnings.simplefilter("ignore")
+            self._pgserver = pytest.importorskip("pgserver", reason="no pgserver for this Python")
+        self._server = self._pgserver.get_server(tempfile.mkdtemp(prefix="postgres-"), "delete")
+
+    def new_database(self):
+        name = f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(self._server.get_uri(), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self._server.get_uri(name)
+
+    @contextmanager
+    def stopped(self, mode="fast"):
+        """The mode `immediate` is a crash, from which the server recovers by its log."""
+        server = self._server
+        self._pgserver.pg_ctl(["-w", "-m", mode, "stop"], server.pgdata, user=server.system_user)
+        try:
+            yield
+        finally:
+            server.ensure_postgres_running()
+
+
+postgres = cache(Postgres)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """An empty database of each kind in turn."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/hemocast.db"
+    return postgres().new_database()
+
+
+def small_model(seed=1, *, converged=True, draws=50):
+    """It can be stored, but is not one that the sampler could forecast from."""
+    generator = np.random.default_rng(seed)
+    return FittedModel(
+        preset="extended",
+        intended_use="site",
+        created_at=datetime(2026, 1, 2, 3, 4, 5, 678, tzinfo=UTC),
+        specification={"terms": ["age", "größe"], "scale": 0.1},
+        cohort={"patients": 12},
+        diagnostics={"converged": converged, "max_rhat": 1.004, "parameters": []},
+        arrays={
+            "draws": generator.normal(size=(draws, 4)).astype(np.float32),
+            "basis": generator.normal(size=(3, 5)).T,
+        },
+        credit="Synthetic",
+    )
