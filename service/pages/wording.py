@@ -1,5 +1,6 @@
 """Numbers, spans and dates as a clinician reads them."""
 
+import math
 from datetime import datetime
 
 # Spelt out because `strftime` follows the locale, and the pages are in English.
@@ -15,7 +16,12 @@ def percent(probability: float) -> str:
 
 
 def percent_range(lower: float, upper: float) -> str:
-    return f"{round(100 * lower)}–{round(100 * upper)}%"
+    low, high = round(100 * lower), round(100 * upper)
+    if low == high:
+        # Rounded outwards, as 0–0% would read as no doubt at all.
+        low = min(math.floor(100 * lower), 99)
+        high = max(math.ceil(100 * upper), low + 1)
+    return f"{low}–{high}%"
 
 
 def counted(count: int, noun: str) -> str:

@@ -39,7 +39,7 @@ def hemoglobin_chart(subject: Subject, width: float, plot_height: float) -> Draw
     step = y.step((1, 2, 4, 5, 10), 26)
     levels = range(math.ceil(y.low / step) * step, int(y.high) + 1, step)
     left, right = 30, width - 14
-    split = left + 0.34 * (right - left) if subject.trajectory else right
+    split = left + 0.34 * (right - left) if subject.trajectory else right - 16
     past = Scale(*_past_range(subject), start=left, end=split)
 
     shapes: list[Shape] = [*axes.left_axis(past, y, ((level, str(level)) for level in levels))]

@@ -63,7 +63,8 @@ def risk_charts(subject: Subject, width: float, plot_height: float) -> list[tupl
     """Each chart with its title."""
     charts = []
     if subject.horizon:
-        death = death_curve(subject)
+        # Without its dashed line, only hue would tell death from readmission.
+        death = death_curve(subject) if subject.trajectory else None
         curves = [readmission_curve(subject), *([death] if death else [])]
         title = "Readmission and death" if death else "Readmission"
         charts.append((title, _chart(curves, subject.horizon, width, plot_height)))
@@ -102,11 +103,10 @@ def _chart(curves: Sequence[Curve], horizon: int, width: float, plot_height: flo
 def _curve(curve: Curve, x: Scale, y: Scale) -> Iterator[Shape]:
     for run in axes.runs(x, y, curve.daily or []):
         yield Line(run, curve.colour, 2, curve.dash)
-    if curve.dash and curve.daily:
+    if curve.dash:
         # Its intervals would run into those of the main curve; they are in the table.
         return
-    if not curve.dash:
-        for risk in curve.risks:
-            at = x(risk.within_days)
-            yield Line([(at, y(risk.lower)), (at, y(risk.upper))], curve.colour)
+    for risk in curve.risks:
+        at = x(risk.within_days)
+        yield Line([(at, y(risk.lower)), (at, y(risk.upper))], curve.colour)
     yield Dots([(x(risk.within_days), y(risk.probability)) for risk in curve.risks], curve.colour)
