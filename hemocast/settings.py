@@ -205,6 +205,13 @@ class Settings(BaseSettings):
             raise ValueError(f"{names} go together; set all three")
         return self
 
+    @model_validator(mode="after")
+    def _known_audience(self) -> Self:
+        # Were the audience taken from the request's Host, a token for any service would pass.
+        if self.cds_clients and not self.public_url:
+            raise ValueError(f"{PREFIX}CDS_CLIENTS needs {PREFIX}PUBLIC_URL, the tokens' audience")
+        return self
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)

@@ -2,11 +2,9 @@
 
 import re
 
-# What opens emphasis, code, links, tags and tables, and what makes a bare address a link.
-_MARKUP = re.compile(
-    r"[\\`*\[\]<>|~&#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE
-)
-_LIST_MARK = re.compile(r"^(\d*)([-+.)=])(?=\s|$)")
+# What opens emphasis, code, links and tags, and what makes a bare address a link.
+_MARKUP = re.compile(r"[\\`*\[\]<>~&#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE)
+_LIST_MARK = re.compile(r"^(\d*)([-+]|[.)](?= |$))")
 
 
 def escaped(text: str) -> str:

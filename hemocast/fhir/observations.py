@@ -103,8 +103,8 @@ def _role(node: Node, mapping: FhirMapping) -> str | None:
         return "hemoglobin"
     if matches(mapping.sofa_scores, codes):
         return "sofa"
-    has_loinc = any(code.system == LOINC for code in codes)
-    if not has_loinc and _NAMED_LIKE_HEMOGLOBIN.search(" ".join(names(node, "code"))):
+    is_local = "valueQuantity" in node and not any(code.system == LOINC for code in codes)
+    if is_local and _NAMED_LIKE_HEMOGLOBIN.search(" ".join(names(node, "code"))):
         return "unmapped"
     return None
 

@@ -42,15 +42,12 @@ def read_for_card(
         reading = read_history(chart, _viewpoint(call, chart, now))
     except NoStayError:
         raise NoCardError("no_stay") from None
+    lacks_locations = "missing_location" in findings.counts
+    if lacks_locations and gathered.location_failure:
+        message = f"would show whether there was intensive care, but {gathered.location_failure}"
+        raise unobtainable([Problem("Encounter.location", message)])
     if not reading.had_icu and settings.cds_require_icu:
-        if gathered.location_failure:
-            message = (
-                f"would show whether there was intensive care, but {gathered.location_failure}"
-            )
-            raise unobtainable([Problem("Encounter.location", message)])
-        raise NoCardError(
-            "locations_missing" if "missing_location" in findings.counts else "no_icu"
-        )
+        raise NoCardError("locations_missing" if lacks_locations else "no_icu")
     if reading.is_in_icu:
         raise NoCardError("in_icu")
     return reading

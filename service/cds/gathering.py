@@ -18,6 +18,8 @@ from service.refusals import Refusal
 
 MAX_LOCATIONS = 60
 
+_SERVER_ERROR = "the FHIR server answered with an error"
+
 # FHIR's form, but for the length: Epic's ids are longer. No other text goes into an address.
 _ID = re.compile(r"(?!\.+$)[A-Za-z0-9._-]+")
 
@@ -96,7 +98,7 @@ async def _pages(query: Query, call: Call, client: FhirClient, max_pages: int) -
             raise FetchError(f"the search has over {max_pages} pages (HEMOCAST_FHIR_MAX_PAGES)")
         page = await client.get(following)
         if text(page, "resourceType") != "Bundle" or not _is_answer(page, query):
-            raise FetchError("the FHIR server failed to give the next page")
+            raise FetchError(_SERVER_ERROR)
         # The reader knows a search to be whole by these links, which not every server writes.
         links = [{"relation": "self", "url": following}, *parts(page, "link")]
         pages.append(page | {"link": links})
@@ -108,7 +110,7 @@ async def _first_page(query: Query, call: Call, client: FhirClient) -> Node:
         raise FetchError("context.patientId is not a FHIR id")
     page = await client.get(query.template.replace(PATIENT_TOKEN, call.patient_id))
     if not _is_answer(page, query):
-        raise FetchError("the FHIR server answered with an error")
+        raise FetchError(_SERVER_ERROR)
     return page
 
 
@@ -138,7 +140,7 @@ async def _add_current_encounter(stays: Gathered, call: Call, client: FhirClient
             raise FetchError("it is not a FHIR id")
         encounter = await client.get(f"Encounter/{name}")
         if text(encounter, "resourceType") != "Encounter":
-            raise FetchError("the FHIR server answered with an error")
+            raise FetchError(_SERVER_ERROR)
     except FetchError as error:
         # Null says that the patient has no Encounters, which is an answer.
         if stays.documents or client.is_usable:
@@ -183,3 +185,5 @@ async def _add_locations(stays: Gathered, client: FhirClient, mapping: FhirMappi
                 raise result
             elif text(result, "resourceType") == "Location":
                 stays.documents.append(result)
+            else:
+                failure = _SERVER_ERROR
