@@ -50,6 +50,11 @@ def create_app(settings: Settings) -> FastAPI:
             allow_origins=[origin.rstrip("/") for origin in settings.cors_origins],
             allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "X-Request-ID"],
-            expose_headers=["Idempotent-Replayed", "Retry-After", "X-Request-ID"],
+            expose_headers=[
+                "Hemocast-No-Card",
+                "Idempotent-Replayed",
+                "Retry-After",
+                "X-Request-ID",
+            ],
         )
     return app

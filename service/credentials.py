@@ -17,7 +17,9 @@ from service.refusals import Refusal
 from service.signing_keys import KeySet
 
 CLOCK_SKEW_SECONDS = 60
-_ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)]
+SIGNATURE_ALGORITHMS = [
+    f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)
+]
 _SCOPE_PREFIX = re.compile(r"^hemocast[:./]")
 
 
@@ -79,7 +81,7 @@ class Credentials:
             claims = jwt.decode(
                 token,
                 key.key,
-                algorithms=[*_ALGORITHMS, "EdDSA"],
+                algorithms=[*SIGNATURE_ALGORITHMS, "EdDSA"],
                 issuer=self._settings.oauth_issuer,
                 audience=self._settings.oauth_audience,
                 leeway=CLOCK_SKEW_SECONDS,

@@ -62,7 +62,7 @@ class Observed:
 
     def _record(self, scope: Scope, status: int, seconds: float, context: RequestContext) -> None:
         # The route's pattern stands for the URL, whose path and query may name a patient.
-        route = getattr(scope.get("route"), "path", "unmatched")
+        route = getattr(scope.get("route"), "path_format", "unmatched")
         method = scope["method"] if scope["method"] in _METHODS else "other"
         metrics = self._runtime.metrics
         metrics.requests.labels(method, route, status).inc()

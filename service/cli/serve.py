@@ -25,26 +25,30 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
 ) -> None:
     """Run the service. All else is set by HEMOCAST_* environment variables."""
-    # Each worker thread has a core to itself, so BLAS need never start threads of its own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage, so collecting meanwhile only slows the start.
+    with _bind(host, port) as listener:
+        _run(listener, {"demo": demo, "allow_anonymous": allow_anonymous})
+
+
+def _run(listener: socket.socket, flags: dict[str, bool]) -> None:
+    # Each worker thread has a core to itself, so BLAS must start no threads of its own.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = "1"
+    # Imports make many objects and little garbage, so collecting meanwhile only slows the start.
     gc.disable()
 
     from hemocast.settings import load_settings
     from service.logs import configure_logging
     from service.server import build_server
 
-    flags = {"demo": demo, "allow_anonymous": allow_anonymous}
     settings = load_settings(**{name: True for name, given in flags.items() if given})
     configure_logging(settings.log_level)
-    with _bind(host, port) as listener:
-        server = build_server(settings, listener)
-        gc.freeze()
-        gc.enable()
-        # Having drained, uvicorn raises the signal again; a clean stop should exit with 0.
-        for stop in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(stop, server.handle_exit)
-        server.run([listener])
+    server = build_server(settings, listener)
+    gc.freeze()
+    gc.enable()
+    # Having drained, uvicorn raises the signal again; a clean stop should exit with 0.
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, server.handle_exit)
+    server.run([listener])
     if not server.started:
         raise typer.Exit(1)
 

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.convertors import StringConvertor, register_url_convertor
 
 from hemocast.documents import AuditRecord, Deletion, ForecastPage
 from hemocast.forecast import Forecast, ReadmissionForecast
@@ -10,6 +11,16 @@ from service.access import Deleting, Reading
 from service.runtime import runtime_of
 
 router = APIRouter(tags=["Stored forecasts"])
+
+
+class _ForecastId(StringConvertor):
+    """Any word but the names of sibling routes, so that a wrong method on those gets a 405."""
+
+    regex = "(?!batch$|report$)[^/]+"
+
+
+register_url_convertor("forecast_id", _ForecastId())
+_ONE = "/v1/predictions/{prediction_id:forecast_id}"
 
 PatientId = Annotated[
     str, Query(min_length=1, description="As in `patient.id`.", examples=["example-1"])
@@ -31,7 +42,7 @@ async def list_forecasts(
     return await runtime_of(request).records.of_patient(patient_id, caller, limit, cursor)
 
 
-@router.get("/v1/predictions/{prediction_id}", response_model=Forecast | ReadmissionForecast)
+@router.get(_ONE, response_model=Forecast | ReadmissionForecast)
 async def get_forecast(request: Request, caller: Reading, prediction_id: str) -> Response:
     """A stored forecast, exactly as it was answered. Needs the `read` scope."""
     stored = await runtime_of(request).records.fetch(prediction_id, caller)
@@ -51,7 +62,7 @@ async def delete_patient(request: Request, caller: Deleting, patient_id: Patient
     return await runtime_of(request).records.delete_patient(patient_id, caller)
 
 
-@router.delete("/v1/predictions/{prediction_id}")
+@router.delete(_ONE)
 async def delete_forecast(request: Request, caller: Deleting, prediction_id: str) -> Deletion:
     """Delete one forecast, with its cards and feedback. Needs the `delete` scope."""
     return await runtime_of(request).records.delete_forecast(prediction_id, caller)

@@ -12,6 +12,7 @@ from hemocast.store import Store
 from service.examples import TYPICAL
 from service.prediction import predict
 from tests.databases import database_url  # noqa: F401
+from tests.service.cli.commands import hemocast  # noqa: F401
 from tests.service.live import serving
 
 

@@ -34,7 +34,7 @@ def test_every_route_is_closed_but_the_few_that_hold_no_data(start_server, histo
     routes = [(m, r.path) for r in iter_route_contexts(server.app.routes) for m in r.methods]
     assert len(routes) > 20
     for method, path in routes:
-        url = re.sub(r"\{\w+\}", id, path) + "?patient_id=example-1"
+        url = re.sub(r"\{.+?\}", id, path) + "?patient_id=example-1"
         for headers in (
             {},
             bearer("hemocast_wrong"),

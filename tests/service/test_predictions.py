@@ -104,6 +104,7 @@ def test_other_errors_are_problem_documents_too(client):
     wrong_method = client.put("/v1/predictions")
     refused(wrong_method, 405, "method_not_allowed")
     assert wrong_method.headers["allow"] == "GET, POST, DELETE"
+    assert client.get("/v1/predictions/batch").headers["allow"] == "POST"
     xml = {"content-type": "application/fhir+xml"}
     refused(client.post("/v1/predictions", headers=xml), 415, "unsupported_media_type")
     broken = client.post("/v1/predictions", content=b"{}", headers={"content-encoding": "gzip"})
