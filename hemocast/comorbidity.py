@@ -44,7 +44,7 @@ CONDITIONS = (
     Condition(
         "chronic_pulmonary_disease",
         1,
-        "4168 4169 490-505 5064 5081 5088",
+        "4168 4169 490-496 500-505 5064 5081 5088",
         "I278 I279 J40-J47 J60-J67 J684 J701 J703",
     ),
     Condition(
@@ -108,7 +108,7 @@ FLAGS = ("renal_disease", "metastatic_tumor", "other_cancer")
 
 _FORMS = {
     "icd-9": (re.compile(r"(\d{3}|V\d\d|E\d{3})\.?\d{0,2}", re.ASCII), "428.0"),
-    "icd-10": (re.compile(r"[A-Z][\dA-Z]{2}\.?[\dA-Z]{0,4}", re.ASCII), "I50.9"),
+    "icd-10": (re.compile(r"(QA0|[A-Z]\d[\dA-Z])\.?[\dA-Z]{0,4}", re.ASCII), "I50.9"),
 }
 
 

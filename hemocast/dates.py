@@ -182,4 +182,6 @@ def _with_clock(day: date, clock: re.Match[str]) -> datetime:
 
 
 def _unreadable(value: object) -> str:
+    if isinstance(value, str) and re.fullmatch(r"\d{5}([.,]\d+)?", value):
+        return f"{quote(value)} looks like a spreadsheet's day number; format the column as a date"
     return f"must be a date or time such as 2026-03-10 or 2026-03-10T13:00:00Z, not {quote(value)}"

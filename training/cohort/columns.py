@@ -1,10 +1,12 @@
 """The columns of a cohort folder's three tables."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from hemocast.history import Patient, Stay
 from hemocast.spelling import is_missing, nearest_name, parse_flag, parse_number, snake_case
+from hemocast.text import quote
 from training.cohort.faults import Faults
 from training.cohort.table import Table, column_key
 
@@ -46,17 +48,29 @@ LABS = Layout(
 LAYOUTS = (PATIENTS, STAYS, LABS)
 
 
-def name_columns(table: Table, layout: Layout, faults: Faults) -> list[str | None] | None:
-    """The field that each heading means, None for one to pass over; or None if any is lacking."""
+def name_columns(
+    table: Table, layout: Layout, faults: Faults, notes: list[str]
+) -> list[str | None] | None:
+    """The field that each heading means, None for one to pass over; or None if any is lacking.
+
+    A heading near the name of an absent column is a fault, since its data would be lost.
+    """
     file, known = table.path.name, {column_key(name): name for name in layout.columns}
-    names: list[str | None] = []
-    for heading in table.headings:
-        name = known.get(column_key(heading)) or (_extra(heading) if layout is PATIENTS else None)
-        if name is None and not _ROW_LABELS.fullmatch(column_key(heading)):
-            faults.add(file, None, heading, _unknown(heading, layout))
-        elif name is not None and name in names:
-            faults.add(file, None, heading, f"is a second {name} column; keep one")
-        names.append(name)
+    names = [
+        known.get(column_key(heading)) or (_extra(heading) if layout is PATIENTS else None)
+        for heading in table.headings
+    ]
+    absent = [name for name in layout.columns if name not in names]
+    for place, (heading, name) in enumerate(zip(table.headings, names, strict=True)):
+        if name is not None:
+            if name in names[:place]:
+                faults.add(file, None, heading, f"is a second {name} column; keep one")
+        elif nearest := nearest_name(heading, absent):
+            message = f"is not a column of this table; did you mean '{nearest}'? If not, remove it"
+            faults.add(file, None, heading, message)
+        elif not _ROW_LABELS.fullmatch(column_key(heading)):
+            mend = f"; a covariate of your own is named {EXTRA}NAME" if layout is PATIENTS else ""
+            notes.append(f"The column {quote(heading)} of {file} was not read{mend}.")
     missing = [name for name in layout.required if name not in names]
     if layout is PATIENTS and "age" not in names and "birth_date" not in names:
         missing.append("age or birth_date")
@@ -72,14 +86,6 @@ def _extra(heading: str) -> str | None:
     return EXTRA + name if prefix == "extra" and name else None
 
 
-def _unknown(heading: str, layout: Layout) -> str:
-    if nearest := nearest_name(heading, layout.columns):
-        return f"is not a column of this table; did you mean '{nearest}'?"
-    if layout is PATIENTS:
-        return f"is not a column of this table; a covariate of your own is named {EXTRA}NAME"
-    return f"is not a column of this table, which has {', '.join(layout.columns)}"
-
-
 def escape_text(text: str) -> str:
     """Put an apostrophe before text that would be run as a formula or be read as missing."""
     is_formula = _FORMULA.match(text) and not re.fullmatch(r"-[0-9]+", text)
@@ -87,7 +93,8 @@ def escape_text(text: str) -> str:
 
 
 def unescape_text(cell: str) -> str:
-    return cell.removeprefix("'")
+    # macOS writes an accented letter as two characters, which must join with the one.
+    return unicodedata.normalize("NFC", cell.removeprefix("'"))
 
 
 def escape_category(text: str) -> str:

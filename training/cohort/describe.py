@@ -11,6 +11,7 @@ from hemocast.timeline import ANEMIA_THRESHOLD, WINDOW_DAYS, CovariateValue, Tim
 from training.cohort.member import Cohort
 
 FEW_PATIENTS = 200
+LOW_MEDIAN = 7.5
 
 _REMARKS = {
     "date_only": "have dates with no time of day, taken as about noon",
@@ -92,6 +93,9 @@ def _problems(
         problems.append("Nobody is readmitted. Does the stays table hold the later stays?")
     if not any((timeline.lab_days > 0).any() for timeline in timelines):
         problems.append("No hemoglobin follows an index discharge, so recovery cannot be learned.")
+    labs = np.concatenate([timeline.lab_values for timeline in timelines])
+    if labs.size and (median := np.median(labs)) < LOW_MEDIAN:
+        problems.append(f"The median hemoglobin is only {median:.1f} g/dL. Is the unit mmol/L?")
     if absent := [name for name, values in columns.items() if set(values) == {None}]:
         problems.append(f"No patient has {', '.join(absent)}; a fit drops what none has.")
     for name, values in columns.items():

@@ -1,24 +1,18 @@
 """What the table importers derive in the same way, whatever the tables are called."""
 
-from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta, tzinfo
+from collections.abc import Sequence
+from datetime import tzinfo
 
 from pydantic import ValidationError
 
 from hemocast.comorbidity import FLAGS, charlson_score, find_conditions
 from hemocast.dates import Moment
 from hemocast.history import Lab, Stay
-from hemocast.normalize import DAY
+from hemocast.periods import Period
 from hemocast.stays import OPEN, MergedStay, Span, find_index, merge_stays
 from hemocast.units import parse_unit
-from training.cohort.follow_up import WINDOW, bounds
+from training.cohort.follow_up import bounds
 from training.cohort.tally import Tally
-
-Period = tuple[datetime, datetime]
-
-_SIX_MONTHS = timedelta(days=183)
-_HANDOVER = timedelta(hours=6)
-"""An emergency visit that ends this near an admission led to it."""
 
 
 def period(begin: Moment | None, end: Moment | None, zone: tzinfo) -> Period | None:
@@ -30,22 +24,9 @@ def period(begin: Moment | None, end: Moment | None, zone: tzinfo) -> Period | N
     return (min(start, last), max(finish, first)) if first <= last else None
 
 
-def disjoint(periods: Iterable[Period]) -> list[Period]:
-    """The same time, with periods that overlap or touch made one."""
-    joined: list[Period] = []
-    for begin, end in sorted(periods):
-        if joined and begin <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(end, joined[-1][1])
-        else:
-            joined.append((begin, end))
-    return joined
-
-
-def icu_days(periods: Sequence[Period], stay: Period) -> float:
-    """Days in intensive care within a stay: at least an hour if there was any, to mark the stay."""
-    inside = ((max(begin, stay[0]), min(end, stay[1])) for begin, end in disjoint(periods))
-    days = sum((end - begin) / DAY for begin, end in inside if begin < end < OPEN)
-    return round(min(max(days, 1 / 24), 999), 4) if periods else 0.0
+def whole_days(begin: Moment, end: Moment | None, zone: tzinfo) -> Period:
+    """The longest period that two ends allow, where either is a date alone."""
+    return bounds(begin, zone)[0], OPEN if end is None else bounds(end, zone)[2]
 
 
 def first_icu_stay(stays: Sequence[Stay], periods: Sequence[Period]) -> MergedStay | None:
@@ -56,15 +37,6 @@ def first_icu_stay(stays: Sequence[Stay], periods: Sequence[Period]) -> MergedSt
     )
     index = find_index(merged, earliest=True)
     return None if index is None else merged[index]
-
-
-def prior_emergency(visits: Iterable[Period], index: MergedStay) -> dict[str, object]:
-    """The patient's fields for emergency visits before the one that led to the index stay."""
-    prior = [visit for visit in disjoint(visits) if visit[1] < index.admitted - _HANDOVER]
-    start = index.discharged - WINDOW
-    days = sum((end - max(begin, start)) / DAY for begin, end in prior if end > start)
-    recent = sum(begin >= index.admitted - _SIX_MONTHS for begin, _ in prior)
-    return {"prior_emergency_days": round(days, 4), "prior_emergency_visits": recent}
 
 
 def comorbidity(diagnoses: Sequence[tuple[str, str]]) -> dict[str, object]:

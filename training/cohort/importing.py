@@ -24,9 +24,8 @@ def select_survivors(candidates: Iterable[Member], tally: Tally) -> Iterator[Mem
             field = error.problems[0].field.rpartition(".")[2]
             reason = f"{field} contradicts the rest of the record"
         if reason:
-            tally.leave_out("patients", reason)
-            tally.leave_out("stays", "the patient is left out", len(member.history.stays))
-            tally.leave_out("hemoglobin", "the patient is left out", len(member.history.hemoglobin))
+            history = member.history
+            tally.leave_out_patient(reason, len(history.stays), len(history.hemoglobin))
             continue
         sparse += member.index_labs < MIN_INDEX_LABS
         yield _within_window(member, tally)

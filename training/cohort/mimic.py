@@ -8,11 +8,11 @@ from pathlib import Path
 
 from hemocast.dates import DateOrder, Moment
 from hemocast.history import History, Patient, Stay
+from hemocast.periods import Period, icu_days, prior_emergency
 from hemocast.spelling import parse_flag, parse_sex
 from hemocast.stays import OPEN, MergedStay
 from training.cohort import facts
 from training.cohort.extract import Entry, Extract, Source, open_extract
-from training.cohort.facts import Period
 from training.cohort.follow_up import NO_ICU_STAY, bounds
 from training.cohort.member import Member
 from training.cohort.provenance import Provenance
@@ -119,18 +119,21 @@ def read_mimic(
 
 
 def _member(extract: Extract, person: Entry, rows: _Rows, tally: Tally) -> Member | None:
-    admissions = list(_admissions(extract, rows, tally)) if rows["icustays"] else []
+    if not rows["icustays"]:
+        tally.leave_out_patient(NO_ICU_STAY, len(rows["admissions"]), 0)
+        return None
+    admissions = list(_admissions(extract, rows, tally))
     stays = tuple(admission.stay for admission in admissions)
     index = facts.first_icu_stay(stays, [admission.period for admission in admissions])
     if index is None:
-        tally.leave_out("patients", NO_ICU_STAY)
+        tally.leave_out_patient(NO_ICU_STAY, len(stays), len(rows["labevents"]))
         return None
     sex = person.parsed("gender", parse_sex)
     anchor_age, anchor_year = person.number("anchor_age"), person.number("anchor_year")
     year = (index.admitted if index.discharged == OPEN else index.discharged).year
     age = None if anchor_age is None or anchor_year is None else anchor_age + year - anchor_year
     if sex is None or age is None or not 0 <= age <= 125:
-        tally.leave_out("patients", "no sex or no possible age")
+        tally.leave_out_patient("no sex or no possible age", len(stays), len(rows["labevents"]))
         return None
     patient = Patient.model_validate(
         {"id": person["subject_id"], "sex": sex, "age": age}
@@ -165,7 +168,7 @@ def _admissions(extract: Extract, rows: _Rows, tally: Tally) -> Iterator[_Admiss
         stay = Stay(
             admitted=admitted,
             discharged=discharged,
-            icu_days=facts.icu_days(icu, period),
+            icu_days=icu_days(icu, period),
             surgical=service["curr_service"] in _SURGICAL_SERVICES if service else None,
             emergency=row["admission_type"] in _EMERGENCY_TYPES if row["admission_type"] else None,
             rbc_units_day1=_units(red_cells, icu) if icu and extract.has("inputevents") else None,
@@ -201,7 +204,7 @@ def _known_at_discharge(
         if extract.has("transfers")
         else _periods(rows["admissions"], "edregtime", "edouttime")
     )
-    known = facts.comorbidity(diagnoses) | facts.prior_emergency(visits, index)
+    known = facts.comorbidity(diagnoses) | prior_emergency(visits, index)
     if extract.has("prescriptions"):
         known["iron_supplement"] = any(row["hadm_id"] in own for row in rows["prescriptions"])
     if race := entries[0]["race"].upper():

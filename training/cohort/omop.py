@@ -12,12 +12,12 @@ from hemocast.dates import YEARS, DateOrder, Moment
 from hemocast.errors import InputError, Problem
 from hemocast.history import History, Lab, Patient, Stay
 from hemocast.mapping import OmopMapping
+from hemocast.periods import Period, icu_days, prior_emergency
 from hemocast.spelling import parse_integer, parse_race
 from hemocast.stays import MergedStay
 from hemocast.text import quote
 from training.cohort import facts
 from training.cohort.extract import Entry, Extract, open_extract
-from training.cohort.facts import Period
 from training.cohort.follow_up import NO_ICU_STAY, bounds
 from training.cohort.member import Member
 from training.cohort.omop_tables import as_texts, omop_sources
@@ -103,16 +103,17 @@ class _Reader:
         visits = list(self._visits(rows))
         stays = tuple(visit.stay for visit in visits)
         index = facts.first_icu_stay(stays, [visit.period for visit in visits])
+        size = len(stays), len(rows["measurement"])
         if index is None:
-            self.tally.leave_out("patients", NO_ICU_STAY)
+            self.tally.leave_out_patient(NO_ICU_STAY, *size)
             return None
         sex, born = _SEXES.get(person["gender_concept_id"]), _birth_date(person)
         if sex is None or born is None or not 0 <= index.admitted.year - born.year <= 120:
-            self.tally.leave_out("patients", "no sex or no possible age")
+            self.tally.leave_out_patient("no sex or no possible age", *size)
             return None
         observed = self._observed(rows["observation_period"], index)
         if observed is None:
-            self.tally.leave_out("patients", "the index stay is in no observation period")
+            self.tally.leave_out_patient("the index stay is in no observation period", *size)
             return None
         patient = Patient.model_validate(
             {"id": identifier, "sex": sex, "birth_date": born, "race": _race(person)}
@@ -147,7 +148,9 @@ class _Reader:
             stay = Stay(
                 admitted=admitted,
                 discharged=discharged,
-                icu_days=facts.icu_days(inside or [period] * is_icu, period),
+                icu_days=icu_days(
+                    inside or [period] * is_icu, facts.whole_days(admitted, discharged, self.zone)
+                ),
                 emergency=concept in codes.emergency_admissions,
             )
             fatal = _DIED in (row["discharge_to_concept_id"], row["discharged_to_concept_id"])
@@ -190,7 +193,7 @@ class _Reader:
             if _concept(row, f"{prefix}_concept_id") in self.codes.emergency_visits
             and not (prefix == "visit" and self._is_stay(row))
         ]
-        return facts.comorbidity(diagnoses) | facts.prior_emergency(filter(None, visits), index)
+        return facts.comorbidity(diagnoses) | prior_emergency(filter(None, visits), index)
 
     def _is_stay(self, row: Entry) -> bool:
         if (pattern := self.codes.inpatient_source_pattern) is not None:

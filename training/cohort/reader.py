@@ -68,6 +68,8 @@ def read_cohort(
             sheets.remarks["Hemoglobin rows with no value were left out"] += 1
         elif (lab := _validate(Lab, sheets, LABS, row)) and person:
             person.labs.append(lab)
+            if "unit" not in row.cells and sheets.has_column(LABS, "unit"):
+                sheets.remarks["Hemoglobin rows with a blank unit were taken as g/dL"] += 1
     cohort = Cohort.select(_members(sheets, people, zone), min_index_labs)
     sheets.faults.raise_if_any()
     return replace(cohort, provenance=provenance, notes=tuple(sheets.notes()))

@@ -38,7 +38,7 @@ class Sheets:
         self.remarks: Counter[str] = Counter()
         self._times = TimeReader(zone, date_order, self._every_time)
         self._tables: dict[Layout, tuple[Table, list[str | None]]] = {}
-        self._guessed: list[str] = []
+        self._assumed: list[str] = []
         for layout in columns.LAYOUTS:
             try:
                 self._open(folder, layout, encoding)
@@ -53,21 +53,24 @@ class Sheets:
             return
         table = open_table(path, layout.columns, encoding)
         if encoding is None and table.encoding == LEGACY_ENCODING:
-            self._guessed.append(
+            self._assumed.append(
                 f"{path.name} is not UTF-8 and was read as Windows-1252; --encoding names another."
             )
-        if names := name_columns(table, layout, self.faults):
+        if names := name_columns(table, layout, self.faults, self._assumed):
             self._tables[layout] = table, names
 
     def has(self, layout: Layout) -> bool:
         return layout in self._tables
+
+    def has_column(self, layout: Layout, name: str) -> bool:
+        return self.has(layout) and name in self._tables[layout][1]
 
     def file(self, layout: Layout) -> str:
         return self._tables[layout][0].path.name
 
     def notes(self) -> list[str]:
         counted = [f"{remark} ({count:,})." for remark, count in self.remarks.items()]
-        return self._guessed + self._times.notes() + counted
+        return self._assumed + self._times.notes() + counted
 
     def rows(self, layout: Layout) -> Iterator[Row]:
         if not self.has(layout):

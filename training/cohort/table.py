@@ -98,7 +98,7 @@ def open_table(path: Path, columns: Collection[str], encoding: str | None = None
         from training.cohort.database import parquet_headings
 
         return Table(path, parquet_headings(path))
-    with _bytes(path) as stream:
+    with open_bytes(path) as stream:
         head = stream.read(4)
     if head in _WORKBOOK_MARKS:
         raise InputError(Problem(path.name, "is a workbook or a zip archive; save it as CSV"))
@@ -121,7 +121,7 @@ def open_table(path: Path, columns: Collection[str], encoding: str | None = None
 
 def _is_utf8(path: Path) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with _bytes(path) as stream:
+    with open_bytes(path) as stream:
         try:
             while chunk := stream.read(1 << 20):
                 decoder.decode(chunk)
@@ -132,7 +132,8 @@ def _is_utf8(path: Path) -> bool:
 
 
 @contextmanager
-def _bytes(path: Path) -> Iterator[BinaryIO]:
+def open_bytes(path: Path) -> Iterator[BinaryIO]:
+    """A file's bytes, unpacked if it is gzipped."""
     with path.open("rb") as stream:
         # Browsers unpack downloads and keep their names, so the name proves nothing.
         if stream.peek(2)[:2] != b"\x1f\x8b":
@@ -147,7 +148,7 @@ def _bytes(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _text(path: Path, encoding: str) -> Iterator[io.TextIOWrapper]:
-    with _bytes(path) as stream:
+    with open_bytes(path) as stream:
         try:
             text = io.TextIOWrapper(stream, encoding, newline="")
         except LookupError:

@@ -20,6 +20,11 @@ class Tally:
         if n:
             self.left_out[what, reason] += n
 
+    def leave_out_patient(self, reason: str, stays: int, labs: int) -> None:
+        self.leave_out("patients", reason)
+        self.leave_out("stays", "the patient is left out", stays)
+        self.leave_out("hemoglobin", "the patient is left out", labs)
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
