@@ -1,5 +1,6 @@
 """The fixed part of a model that kernels need: sizes, clocks, bounds and basis tables."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ class Geometry(NamedTuple):
     stay_days: float
     clock_days: float
     """0 for a linear stay clock."""
+    clock_scale: float
+    """What brings a logarithmic clock to 1 at `stay_days`."""
     has_death: bool
     hold_time_in_index_stay: bool
     decay_rates: Floats
@@ -38,16 +41,17 @@ def build_geometry(specification: Specification) -> Geometry:
     decay_rates = np.zeros((2, slots.MAX_DECAYS))
     for place, days in enumerate((specification.home_decay_days, specification.hospital_decay_days)):
         decay_rates[place, : len(days)] = 1.0 / np.array(days)
-    scale = specification.hemoglobin
+    scale, stay = specification.hemoglobin, specification.stay
     return Geometry(
         trend_size=specification.trend.size,
-        stay_size=specification.stay.size,
+        stay_size=stay.size,
         hemoglobin_low=scale.low,
         hemoglobin_high=scale.high,
         hemoglobin_origin=scale.origin,
         hemoglobin_unit=scale.unit,
-        stay_days=specification.stay.max_days,
-        clock_days=specification.stay.clock_days or 0.0,
+        stay_days=stay.max_days,
+        clock_days=stay.clock_days or 0.0,
+        clock_scale=1.0 / math.log1p(stay.max_days / (stay.clock_days or 1.0)),
         has_death=specification.death is not None,
         hold_time_in_index_stay=specification.hold_time_in_index_stay,
         decay_rates=decay_rates,
@@ -73,5 +77,5 @@ def stay_basis(geometry: Geometry, tables: Tables, days_in: Floats) -> Floats:
     """The stay effect's basis after `days_in` hospital, along a new last axis."""
     if geometry.clock_days > 0.0:
         clock = np.log1p(days_in / geometry.clock_days)
-        return interpolate(tables.stay, clock / np.log1p(geometry.stay_days / geometry.clock_days))
+        return interpolate(tables.stay, clock * geometry.clock_scale)
     return interpolate(tables.stay, days_in / geometry.stay_days)

@@ -1,0 +1,124 @@
+"""Forecasts from a fitted model: the one path that the service, `predict` and `validate` share."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from hemocast.errors import ModelError
+from hemocast.forecast import Diagnostics, Forecast, Notice, ReadmissionForecast, Risk
+from hemocast.history import Options
+from hemocast.model import FittedModel
+from hemocast.timeline import ANEMIA_THRESHOLD, Timeline
+from sampler.cautions import covariate_cautions, forecast_cautions
+from sampler.lanes import Floats
+from sampler.paths import Paths
+from sampler.posterior import RISK_DAYS, build_job, checkpoint_days, read_posterior
+from sampler.risks import effective_sample_sizes, spread_over_draws, to_risks
+from sampler.simulation import Simulation, simulate
+from sampler.summary import DailySummary
+
+
+def _risk_days(options: Options) -> list[int]:
+    return [days for days in RISK_DAYS if days <= options.horizon_days]
+
+
+class Forecaster:
+    """Safe to share between threads. The same timeline and options give the same numbers."""
+
+    def __init__(self, model: FittedModel) -> None:
+        self.model = model
+        self._posterior = read_posterior(model)
+
+    def warm(self) -> None:
+        """Load the kernels, compiling them if they are not cached, and prove that the model runs."""
+        moment = datetime(2000, 1, 1, tzinfo=UTC)
+        timeline = Timeline(
+            patient_id=None,
+            sex="female",
+            index_discharge=moment,
+            as_of=moment,
+            start=-365.0,
+            end=0.0,
+            admitted=np.array([-5.0]),
+            discharged=np.array([0.0]),
+            index=0,
+            lab_days=np.array([-1.0]),
+            lab_values=np.array([10.0]),
+            covariates={},
+        )
+        self.forecast(timeline, Options())
+
+    def forecast(self, timeline: Timeline, options: Options) -> Forecast:
+        return self.forecast_with_paths(timeline, options)[0]
+
+    def readmission_risk(self, timeline: Timeline, options: Options) -> ReadmissionForecast:
+        """The same risks as `forecast`, without the daily paths."""
+        simulation = self._simulate(timeline, options, days=0)
+        return ReadmissionForecast.model_construct(**self._risks(timeline, options, simulation))
+
+    def forecast_with_paths(self, timeline: Timeline, options: Options) -> tuple[Forecast, Paths]:
+        days = options.horizon_days + 1
+        simulation = self._simulate(timeline, options, days)
+        futures, checkpoints = simulation.futures, checkpoint_days(options.horizon_days)
+        readmitted = np.interp(np.arange(days), checkpoints, futures.readmission.mean(axis=0))
+        dead = None
+        if simulation.job.geometry.has_death:
+            alive = np.exp(-futures.death_hazard).mean(axis=0)
+            dead = np.interp(np.arange(days), checkpoints, 1.0 - alive)
+        summary = DailySummary(simulation.paths, ANEMIA_THRESHOLD[timeline.sex])
+        wander = self._wander_variances(simulation)
+        forecast = Forecast.model_construct(
+            **self._risks(timeline, options, simulation),
+            recovery=summary.recovery(_risk_days(options), futures.probes, wander),
+            trajectory=summary.trajectory(options.quantiles, options.sample_paths, readmitted, dead),
+        )
+        return forecast, simulation.paths
+
+    def _simulate(self, timeline: Timeline, options: Options, days: int) -> Simulation:
+        horizon, paths = options.horizon_days, options.trajectories
+        job = build_job(self._posterior, timeline, horizon, paths, options.seed)
+        simulation = simulate(job, options.seed, days)
+        futures = simulation.futures
+        if not np.isfinite(futures.monitors.sum() + futures.readmission[:, -1].sum()):
+            raise ModelError(f"Model {self.model.id} gives no finite forecast for this history.")
+        return simulation
+
+    def _wander_variances(self, simulation: Simulation) -> Floats:
+        names, parameters = self._posterior.structure.names, simulation.job.parameters
+        if "slow_wander.variance" not in names:
+            return np.zeros(len(parameters))
+        return np.asarray(np.exp(parameters[:, names.index("slow_wander.variance")]))
+
+    def _risks(self, timeline: Timeline, options: Options, simulation: Simulation) -> dict[str, Any]:
+        job, futures, days = simulation.job, simulation.futures, _risk_days(options)
+        columns = np.searchsorted(checkpoint_days(options.horizon_days), days)
+
+        def risks(values: Floats) -> list[Risk]:
+            return to_risks(days, values, spread_over_draws(values, job.first_paths))
+
+        dead = -np.expm1(-futures.death_hazard[:, columns])
+        sample_size = float(effective_sample_sizes(futures.monitors).min())
+        return {
+            "patient_id": timeline.patient_id,
+            "as_of": timeline.as_of,
+            "index_discharge": timeline.index_discharge,
+            "model": self.model.reference,
+            "readmission": risks(futures.readmission[:, columns]),
+            "death": risks(dead) if job.geometry.has_death else None,
+            "warnings": self._warnings(timeline, options, sample_size),
+            "diagnostics": Diagnostics(
+                trajectories=options.trajectories,
+                seed=options.seed,
+                acceptance_rate=round(simulation.acceptance_rate, 3),
+                effective_sample_size=round(sample_size),
+            ),
+        }
+
+    def _warnings(self, timeline: Timeline, options: Options, sample_size: float) -> list[Notice]:
+        horizon, paths, model = options.horizon_days, options.trajectories, self.model
+        return [
+            *timeline.warnings,
+            *covariate_cautions(self._posterior.structure.specification, timeline),
+            *forecast_cautions(timeline, horizon, sample_size, paths, converged=model.converged),
+        ]

@@ -1,0 +1,103 @@
+"""A fitted model's population draws, joined to one patient for the kernels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from hemocast.errors import DamagedModelError
+from hemocast.model import FittedModel
+from hemocast.timeline import Timeline
+from sampler.basis import TABLE_POINTS, Basis
+from sampler.covariates import encode, impute, to_numbers
+from sampler.events import EDGES
+from sampler.futures import Job
+from sampler.lanes import WIDTH, Floats
+from sampler.records import Patient, pack
+from sampler.specification import Specification
+from sampler.structure import Structure, build_structure
+
+RISK_DAYS = (7, 30, 90, 180, 365)
+PATHS_PER_DRAW = 4
+
+# Each draw costs a few factorizations. A huge history gets fewer draws, and more paths from each.
+_FACTORIZATION_BUDGET, _FEWEST_DRAWS = 1.5e9, 25
+# The highest value up to a day tends to come late in the period.
+_PROBE_SHARE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    structure: Structure
+    draws: Floats
+    """A row for each stored draw, a column for each of the structure's parameters."""
+    covariate_summaries: dict[str, Any]
+
+
+def read_posterior(model: FittedModel) -> Posterior:
+    try:
+        specification = Specification.model_validate(model.specification["model"])
+        arrays = {name: np.array(array, dtype=np.float64) for name, array in model.arrays.items()}
+        basis = Basis(arrays["basis_eigenvalues"], arrays["basis_table"])
+        if basis.table.shape != (TABLE_POINTS, specification.basis_size):
+            raise ValueError("its basis has the wrong shape")
+        if not all(np.isfinite(array).all() and array.size for array in arrays.values()):
+            raise ValueError("an array is empty or not finite")
+        structure = build_structure(specification, basis)
+        columns = [model.specification["parameters"].index(name) for name in structure.names]
+        summaries = {name: model.cohort["covariates"][name] for name in specification.covariates}
+        return Posterior(structure, np.ascontiguousarray(arrays["draws"][:, columns]), summaries)
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        cause = "its specification is invalid" if isinstance(error, ValidationError) else repr(error)
+        raise DamagedModelError(f"This release cannot use model {model.id}: {cause}.") from error
+
+
+def _design(posterior: Posterior, timeline: Timeline, count: int, seed: int) -> Floats:
+    """A design row for each draw. Each unknown covariate is spread evenly over its summary."""
+    specification = posterior.structure.specification
+    numbers = np.array([to_numbers(specification, timeline.covariates)])
+    unknown = np.flatnonzero(np.isnan(numbers[0]))
+    if not len(unknown):
+        return np.repeat(encode(specification, numbers), count, axis=0)
+    numbers = np.repeat(numbers, count, axis=0)
+    generator = np.random.default_rng([seed, 1])
+    summaries = list(posterior.covariate_summaries.values())
+    for column in unknown:
+        uniforms = (generator.permutation(count) + generator.random()) / count
+        numbers[:, column] = impute(summaries[column], uniforms)
+    return encode(specification, numbers)
+
+
+def build_job(
+    posterior: Posterior, timeline: Timeline, horizon: int, paths: int, seed: int
+) -> Job:
+    structure = posterior.structure
+    records = pack([timeline], structure.geometry, structure.tables)
+    patient = Patient(*records.patients[0].tolist())
+    cost = (patient.points + 2 * patient.size) * patient.size**2 / 6
+    affordable = max(int(_FACTORIZATION_BUDGET / cost), _FEWEST_DRAWS)
+    count = max(1, min(len(posterior.draws), paths // PATHS_PER_DRAW, affordable))
+    # The same evenly spaced draws whatever the seed, so that the choice adds no noise.
+    chosen = np.arange(count) * len(posterior.draws) // count
+    probe_days = np.zeros(WIDTH)
+    probe_days[: len(RISK_DAYS)] = _PROBE_SHARE * np.minimum(RISK_DAYS, horizon)
+    return Job(
+        records=records,
+        geometry=structure.geometry,
+        tables=structure.tables,
+        wiring=structure.wiring,
+        guides=np.zeros((patient.stays, 4)),
+        admitted=np.array(timeline.admitted, dtype=np.float64),
+        discharged=np.array(timeline.discharged, dtype=np.float64),
+        parameters=posterior.draws[chosen],
+        design=_design(posterior, timeline, count, seed),
+        first_paths=np.arange(count + 1) * paths // count,
+        checkpoints=timeline.end + checkpoint_days(horizon),
+        probe_days=timeline.end + probe_days,
+    )
+
+
+def checkpoint_days(horizon: int) -> Floats:
+    """The days from `as_of` on which the risks are computed; `RISK_DAYS` are among them."""
+    return np.append(EDGES[horizon > EDGES], float(horizon))

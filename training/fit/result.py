@@ -1,0 +1,52 @@
+"""A finished fit as a model that can be stored."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from hemocast.model import FittedModel
+from hemocast.timeline import Timeline
+from sampler.lanes import Floats
+from training.fit.diagnostics import traced_names
+from training.fit.problem import FitProblem
+
+
+def _describe_cohort(problem: FitProblem, timelines: Sequence[Timeline]) -> dict[str, Any]:
+    return {
+        "patients": len(timelines),
+        "stays": sum(len(timeline.admitted) for timeline in timelines),
+        "labs": sum(len(timeline.lab_days) for timeline in timelines),
+        "readmitted": sum(len(timeline.admitted) > timeline.index + 1 for timeline in timelines),
+        "deaths": sum(timeline.died for timeline in timelines),
+        "covariates": dict(problem.summaries),
+    }
+
+
+def build_model(
+    problem: FitProblem,
+    timelines: Sequence[Timeline],
+    draws: Floats,
+    diagnostics: Mapping[str, Any],
+    stored_draws: int,
+) -> FittedModel:
+    """Keeps at most `stored_draws`, evenly spaced through every chain."""
+    structure, pooled = problem.structure, draws.reshape(-1, draws.shape[-1])
+    count = min(stored_draws, len(pooled))
+    return FittedModel(
+        preset=structure.specification.preset,
+        intended_use="site",
+        created_at=datetime.now(UTC).replace(microsecond=0),
+        specification={
+            "model": structure.specification.model_dump(mode="json"),
+            "parameters": traced_names(problem),
+        },
+        cohort=_describe_cohort(problem, timelines),
+        diagnostics=diagnostics,
+        arrays={
+            "draws": pooled[np.arange(count) * len(pooled) // count].astype(np.float32),
+            "basis_eigenvalues": structure.basis.eigenvalues,
+            "basis_table": structure.basis.table,
+        },
+    )
