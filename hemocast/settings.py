@@ -96,7 +96,9 @@ class Settings(BaseSettings):
 
     # Audit
     strict_audit: bool = Field(
-        False, description="Answer 503, not `id: null`, when a forecast cannot be stored."
+        False,
+        description="Answer 503, not `id: null`, when a forecast cannot be stored; and have SQLite "
+        "flush each one to disk before it is answered.",
     )
     retention_days: float | None = Field(
         None,

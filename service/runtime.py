@@ -28,7 +28,12 @@ class Runtime:
         self.settings = settings
         self.mapping = load_mapping(settings.mapping)
         self.metrics = Metrics()
-        self.store = Store(settings.database_url, timeout=settings.database_timeout_seconds)
+        # Waiting for the disk can take as long as the forecast itself.
+        self.store = Store(
+            settings.database_url,
+            timeout=settings.database_timeout_seconds,
+            flush=settings.strict_audit,
+        )
         self.database = DatabaseGateway(settings.database_timeout_seconds)
         self.credentials = Credentials(settings, self.store, self.database)
         self.rates = RateLimiter(settings.rate_per_minute)

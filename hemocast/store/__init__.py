@@ -18,8 +18,9 @@ __all__ = ["Store"]
 class Store:
     """Safe to share between threads. Any call may raise `StoreUnavailableError`."""
 
-    def __init__(self, url: str, *, timeout: float = 30) -> None:
-        self.database = Database(url, timeout)
+    def __init__(self, url: str, *, timeout: float = 30, flush: bool = True) -> None:
+        """With `flush` off, SQLite's commits survive a kill but may not survive a power cut."""
+        self.database = Database(url, timeout, flush)
         self.models = Models(self.database)
         self.forecasts = Forecasts(self.database)
         self.access_log = AccessLog(self.database)

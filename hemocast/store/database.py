@@ -16,15 +16,20 @@ from hemocast.errors import InputError, MissingExtraError, Problem, StoreUnavail
 
 _EXCLUSIVE_LOCK = int.from_bytes(b"hemocast")
 
+# A checkpoint waits for the disk. At 4,000 pages, that falls on one forecast in some hundreds.
+_SQLITE_PRAGMAS = ("foreign_keys=ON", "secure_delete=ON", "wal_autocheckpoint=4000")
+
 
 class Database:
     """A pool of connections, whose failures all become `StoreUnavailableError`."""
 
-    def __init__(self, url: str, timeout: float) -> None:
+    def __init__(self, url: str, timeout: float, flush: bool) -> None:
         address = _parse(url)
         self.is_sqlite = address.drivername == "sqlite"
         self.name = address.set(query={}).render_as_string(hide_password=True)
-        self.engine = (_sqlite if self.is_sqlite else _postgresql)(address, timeout)
+        self.engine = (
+            _sqlite(address, timeout, flush) if self.is_sqlite else _postgresql(address, timeout)
+        )
         self._timeout = timeout
         # SQLite has one writer. Threads take turns here, since its own waiting is by long sleeps.
         self._writer = threading.Lock()
@@ -122,7 +127,7 @@ def _postgresql(address: URL, timeout: float) -> Engine:
         raise MissingExtraError("postgres") from None
 
 
-def _sqlite(address: URL, timeout: float) -> Engine:
+def _sqlite(address: URL, timeout: float, flush: bool) -> Engine:
     path = Path(address.database or "").absolute()
     # With no isolation level the driver begins nothing itself, so `writing` covers DDL as well.
     arguments = {"timeout": timeout, "isolation_level": None, "check_same_thread": False}
@@ -137,7 +142,7 @@ def _sqlite(address: URL, timeout: float) -> Engine:
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
         _enter_wal_mode(connection, timeout)
-        for pragma in ("synchronous=FULL", "foreign_keys=ON", "secure_delete=ON"):
+        for pragma in (*_SQLITE_PRAGMAS, f"synchronous={'FULL' if flush else 'NORMAL'}"):
             connection.execute(f"PRAGMA {pragma}")
 
     return engine
