@@ -1,4 +1,4 @@
-# Any glibc image with Python 3.11 or later as `python3`, and its venv module, will do.
+# Any glibc image will do that has libstdc++, and Python 3.11 as `python3` with its venv module.
 ARG BASE_IMAGE=docker.io/library/python:3.11-slim-bookworm
 
 FROM ${BASE_IMAGE} AS build
