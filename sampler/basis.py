@@ -25,7 +25,8 @@ def spline_kernel(s: Floats, t: Floats) -> Floats:
     """K(s, t) = B₁(s)B₁(t) + B₂(s)B₂(t) − B₄(|s − t|)/24, with Bernoulli polynomials B."""
     distance = np.abs(s - t)
     second = (s * s - s + 1 / 6) * (t * t - t + 1 / 6)
-    return (s - 0.5) * (t - 0.5) + second - ((distance * (1 - distance)) ** 2 - 1 / 30) / 24
+    fourth = (distance * (1 - distance)) ** 2 - 1 / 30
+    return np.asarray((s - 0.5) * (t - 0.5) + second - fourth / 24)
 
 
 @cache

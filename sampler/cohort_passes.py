@@ -99,7 +99,9 @@ def move_patients(population: Population, work: Workspace, stream: Stream, key: 
 
 
 @kernel
-def log_densities(population: Population, work: Workspace, positions: Integers, out: Floats) -> None:
+def log_densities(
+    population: Population, work: Workspace, positions: Integers, out: Floats
+) -> None:
     """log m + log W of the listed patients."""
     for row in range(len(positions)):
         _load_patient(population, positions[row], work)
@@ -107,7 +109,9 @@ def log_densities(population: Population, work: Workspace, positions: Integers, 
 
 
 @kernel
-def event_gradient(population: Population, work: Workspace, slopes: Slopes, scores: Floats) -> float:
+def event_gradient(
+    population: Population, work: Workspace, slopes: Slopes, scores: Floats
+) -> float:
     """Σ log W and its gradient, with hemoglobin and the rates held."""
     records, geometry, setting = population.records, population.geometry, work.setting
     effects, log_rates, intensity = work.effects, work.rates.log_rates, work.scratch.intensity
@@ -128,7 +132,9 @@ def event_gradient(population: Population, work: Workspace, slopes: Slopes, scor
 
 
 @inline
-def _frame(profile: Floats, patient: Patient, stay: int, guide: Floats) -> tuple[float, float, float]:
+def _frame(
+    profile: Floats, patient: Patient, stay: int, guide: Floats
+) -> tuple[float, float, float]:
     ends = guide[GUIDE_ADMISSION], guide[GUIDE_DISCHARGE]
     prior_mean = recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1])
     return guided(positive(profile, slots.RECOVERY_VARIANCE), prior_mean, guide)
@@ -136,7 +142,7 @@ def _frame(profile: Floats, patient: Patient, stay: int, guide: Floats) -> tuple
 
 @kernel
 def rate_frames(population: Population, profile: Floats, means: Floats, sds: Floats) -> None:
-    """Each log rate's guided mean and sd. Measured from these, a rate barely ties the parameters."""
+    """Each log rate's guided mean and sd. Measured from these, rates barely tie parameters."""
     for position in range(len(population.design)):
         patient = patient_at(population.records, position)
         fill_profile(population.wiring, population.parameters, population.design[position], profile)
@@ -151,7 +157,10 @@ def _add_frame_slopes(patient: Patient, guides: Floats, work: Workspace, slopes:
     profile, log_jacobian = work.setting.profile, 0.0
     variance = positive(profile, slots.RECOVERY_VARIANCE)
     for stay in range(patient.recoveries):
-        guide, by_rate = guides[patient.first_stay + stay], slopes.rates[stay] + slopes.prior_rates[stay]
+        guide, by_rate = (
+            guides[patient.first_stay + stay],
+            slopes.rates[stay] + slopes.prior_rates[stay],
+        )
         mean, sd, share = _frame(profile, patient, stay, guide)
         ends = guide[GUIDE_ADMISSION], guide[GUIDE_DISCHARGE]
         add_mean_slopes(slopes.profile, phase_of(patient, stay), ends[0], ends[1], by_rate * share)

@@ -137,7 +137,9 @@ def admit(
     """Begin a stay, drawing its effect given hemoglobin at admission."""
     stay, is_index = course.counts[ENDED], phase == slots.INDEX_STAY
     hemoglobin = _trend_at(course, day) + _left_of_stays(profile, course, splat(day))[0]
-    sd = math.sqrt(positive(profile, slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE))
+    sd = math.sqrt(
+        positive(profile, slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE)
+    )
     for k in range(geometry.stay_size):
         mean = stay_mean(profile, is_index, k) + profile[slots.STAY_SLOPE + k] * hemoglobin
         course.coefficients[stay, k] = mean + sd * normal(stream)
@@ -158,7 +160,9 @@ def discharge(
 ) -> None:
     """End the stay, with a log recovery rate `standard_rate` prior sds from its mean."""
     stay = course.counts[ENDED]
-    amplitude = stay_effect(geometry, tables, course.coefficients[stay], day - course.admitted[stay])
+    amplitude = stay_effect(
+        geometry, tables, course.coefficients[stay], day - course.admitted[stay]
+    )
     hemoglobin = _trend_at(course, day) + _left_of_stays(profile, course, splat(day))[0] + amplitude
     ends = scale_one(geometry, course.scalars[AT_ADMISSION]), scale_one(geometry, hemoglobin)
     log_rate = recovery_mean(profile, phase, ends[0], ends[1])

@@ -144,7 +144,11 @@ def add_lab_noise(
     means, keeps, unspent = noise[FAST_MEAN], noise[FAST_KEEP], noise[FAST_UNSPENT]
     variances = noise[NOISE_VARIANCE]
     for day in range(len(labs)):
-        draws, truth, out = normals[int(uniform(stream) * paths) :], daily.hemoglobin[day], labs[day]
+        draws, truth, out = (
+            normals[int(uniform(stream) * paths) :],
+            daily.hemoglobin[day],
+            labs[day],
+        )
         for path in range(paths):
             sd = np.sqrt(abs(variances[path] - unspent[path]))
             out[path] = truth[path] + means[path] + sd * draws[path]

@@ -79,7 +79,9 @@ def _residuals(
 ) -> Lanes:
     """Events less their expected number, at a panel's nodes."""
     happened = records.panel_facts[at, EVENT] == (DIES if dying else LEAVES)
-    return in_last_lane(1.0 if happened else 0.0) - (1.0 if dying else frailty) * load(intensity, dying, node)
+    return in_last_lane(1.0 if happened else 0.0) - (1.0 if dying else frailty) * load(
+        intensity, dying, node
+    )
 
 
 @part

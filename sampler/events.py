@@ -147,7 +147,7 @@ def first_readmission(
     """The cumulative incidence of readmission at each checkpoint, for a patient home from `start`.
 
     With the frailty's gamma posterior (shape, rate) integrated out, the chance of no readmission
-    after an exposure H is (1 + H/rate)^−shape. Its fall in each cell counts if the patient is alive.
+    after an exposure H is (1 + H/rate)^−shape. Its fall in each cell counts among the living.
     """
     span, phase = (start, checkpoints[-1]), slots.AFTER_INDEX
     exposure, death_hazard, cells = 0.0, course.scalars[DEATH_HAZARD], 0

@@ -31,7 +31,7 @@ class Forecaster:
         self._posterior = read_posterior(model)
 
     def warm(self) -> None:
-        """Load the kernels, compiling them if they are not cached, and prove that the model runs."""
+        """Load or compile the kernels, and prove that the model runs."""
         moment = datetime(2000, 1, 1, tzinfo=UTC)
         timeline = Timeline(
             patient_id=None,
@@ -71,7 +71,9 @@ class Forecaster:
         forecast = Forecast.model_construct(
             **self._risks(timeline, options, simulation),
             recovery=summary.recovery(_risk_days(options), futures.probes, wander),
-            trajectory=summary.trajectory(options.quantiles, options.sample_paths, readmitted, dead),
+            trajectory=summary.trajectory(
+                options.quantiles, options.sample_paths, readmitted, dead
+            ),
         )
         return forecast, simulation.paths
 
@@ -90,7 +92,9 @@ class Forecaster:
             return np.zeros(len(parameters))
         return np.asarray(np.exp(parameters[:, names.index("slow_wander.variance")]))
 
-    def _risks(self, timeline: Timeline, options: Options, simulation: Simulation) -> dict[str, Any]:
+    def _risks(
+        self, timeline: Timeline, options: Options, simulation: Simulation
+    ) -> dict[str, Any]:
         job, futures, days = simulation.job, simulation.futures, _risk_days(options)
         columns = np.searchsorted(checkpoint_days(options.horizon_days), days)
 

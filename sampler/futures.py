@@ -1,4 +1,4 @@
-"""A forecast's kernel: one chain carried across the population's draws, and a future from each step."""
+"""A forecast's kernel: one chain carried across population draws, and a future from each step."""
 
 import math
 from typing import NamedTuple
@@ -154,7 +154,7 @@ def _probe(job: Job, patient: Patient, work: Workspace, course: Course, out: Flo
 
 @inline
 def switch_draw(job: Job, draw: int, work: Workspace, stream: Stream) -> None:
-    """Carry the state to another draw, holding θ whitened and the rates standardised, and settle."""
+    """Carry the state to another draw with θ whitened and the rates standardised, and settle."""
     records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
     profile, log_rates = work.setting.profile, work.rates.log_rates
     scale = math.exp(-0.5 * profile[slots.RECOVERY_VARIANCE])

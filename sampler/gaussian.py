@@ -21,7 +21,7 @@ from sampler.workspace import GAUSSIAN_CONSTANT, LOG_MARGINAL, Rates, Scratch, S
 
 @inline
 def stay_variance_slot(patient: Patient, stay: int) -> int:
-    return slots.INDEX_STAY_VARIANCE if stay == patient.index else slots.STAY_VARIANCE
+    return slots.INDEX_STAY_VARIANCE if stay == patient.index_stay else slots.STAY_VARIANCE
 
 
 @inline
@@ -32,7 +32,9 @@ def stay_mean(profile: Floats, is_index: bool, k: int) -> float:
 
 
 @part
-def prepare_gaussian(records: Records, geometry: Geometry, patient: Patient, setting: Setting) -> None:
+def prepare_gaussian(
+    records: Records, geometry: Geometry, patient: Patient, setting: Setting
+) -> None:
     """Compute what depends on the profile alone."""
     profile = setting.profile
     log_det = profile[slots.LEVEL_VARIANCE]
@@ -106,7 +108,7 @@ def _write_rows(
             slope = -scale * item(profile, slots.STAY_SLOPE + k)
             for column in range(0, width, WIDTH):
                 store(slope * load(design, column), rows, row, column)
-            rows[row, 0] = -scale * stay_mean(profile, stay == patient.index, k)
+            rows[row, 0] = -scale * stay_mean(profile, stay == patient.index_stay, k)
             rows[row, stay_column(geometry, stay) + k] = scale
             row += 1
     return row
@@ -205,7 +207,7 @@ def log_fit(
             continue
         stay, misses = records.point_facts[at, PAST], 0.0
         for k in range(geometry.stay_size):
-            mean = stay_mean(profile, stay == patient.index, k)
+            mean = stay_mean(profile, stay == patient.index_stay, k)
             mean += item(profile, slots.STAY_SLOPE + k) * value
             misses += (item(values, stay_column(geometry, stay) + k) - mean) ** 2
         squares += misses / positive(profile, stay_variance_slot(patient, stay))

@@ -43,7 +43,9 @@ def _fill_effect_slopes(
     for k in range(geometry.trend_size):
         slope = splat(0.0)
         for panel in range(patient.panels):
-            slope = slope + load(by_node, panel * WIDTH) * load(basis, patient.first_panel + panel, k, 0)
+            slope = slope + load(by_node, panel * WIDTH) * load(
+                basis, patient.first_panel + panel, k, 0
+            )
         out[1 + k] = total(slope)
     for stay in range(patient.stays):
         after, by_amplitude = first_panel_after(records, patient, stay), splat(0.0)
@@ -87,7 +89,9 @@ def _fill_row_slopes(
         while extent > WIDTH and scratch.first_rows[(extent - 1) // WIDTH] >= top + WIDTH:
             extent = whole_lanes(extent) - WIDTH
         for column in range(0, extent, WIDTH):
-            store_tile(tile_product(transposed, top, outer, column, 0, extent), slopes.rows, top, column)
+            store_tile(
+                tile_product(transposed, top, outer, column, 0, extent), slopes.rows, top, column
+            )
 
 
 @inline
@@ -95,7 +99,12 @@ def _add_prior_slopes(
     records: Records, geometry: Geometry, patient: Patient, work: Workspace, slopes: Slopes
 ) -> None:
     """Through the priors' rows. A stay's first row then holds the derivative by its admission's."""
-    profile, rows, by_row, out = work.setting.profile, work.scratch.rows, slopes.rows, slopes.profile
+    profile, rows, by_row, out = (
+        work.setting.profile,
+        work.scratch.rows,
+        slopes.rows,
+        slopes.profile,
+    )
     for k in range(geometry.trend_size):
         out[slots.TREND_MEAN + k] -= by_row[k, 0] * rows[k, 1 + k]
         scaling = by_row[k, 0] * rows[k, 0] + by_row[k, 1 + k] * rows[k, 1 + k]
@@ -111,14 +120,16 @@ def _add_prior_slopes(
         for k in range(geometry.stay_size):
             row = by_row[first + k]
             out[slots.STAY_MEAN + k] -= scale * row[0]
-            if stay == patient.index:
+            if stay == patient.index_stay:
                 out[slots.INDEX_STAY_MEAN + k] -= scale * row[0]
             out[slots.STAY_SLOPE + k] -= scale * dot(row, work.scratch.admission_rows[stay], extent)
             out[slot] -= 0.5 * (dot(row, rows[first + k], extent) + 1.0)
         for column in range(0, extent, WIDTH):
             slope = splat(0.0)
             for k in range(geometry.stay_size):
-                slope = slope + item(profile, slots.STAY_SLOPE + k) * load(by_row, first + k, column)
+                slope = slope + item(profile, slots.STAY_SLOPE + k) * load(
+                    by_row, first + k, column
+                )
             store(-scale * slope, by_row, first, column)
 
 

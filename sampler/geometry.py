@@ -39,7 +39,9 @@ class Tables(NamedTuple):
 
 def build_geometry(specification: Specification) -> Geometry:
     decay_rates = np.zeros((2, slots.MAX_DECAYS))
-    for place, days in enumerate((specification.home_decay_days, specification.hospital_decay_days)):
+    for place, days in enumerate(
+        (specification.home_decay_days, specification.hospital_decay_days)
+    ):
         decay_rates[place, : len(days)] = 1.0 / np.array(days)
     scale, stay = specification.hemoglobin, specification.stay
     return Geometry(

@@ -95,7 +95,9 @@ def panel_terms(records: Records, geometry: Geometry, at: int) -> TimeTerms:
 
 
 @part
-def prepare_hazards(records: Records, geometry: Geometry, patient: Patient, setting: Setting) -> None:
+def prepare_hazards(
+    records: Records, geometry: Geometry, patient: Patient, setting: Setting
+) -> None:
     """Compute what depends on the profile alone."""
     profile, scalars = setting.profile, setting.scalars
     constant = -0.5 * patient.recoveries * profile[slots.RECOVERY_VARIANCE]

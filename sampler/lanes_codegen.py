@@ -162,7 +162,12 @@ def register(
     choices = [(lanes, a, b, c) for a in either for b in either for c in either]
     _define(where_below, _LANES, _where_below, *choices)
     _define(operator.getitem, types.float64, _lane, (lanes, types.Integer))
-    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for name, instruction in {
+        "add": "fadd",
+        "sub": "fsub",
+        "mul": "fmul",
+        "truediv": "fdiv",
+    }.items():
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
             pairs = [(lanes, lanes), (lanes, number), (number, lanes)]
             _define(function, _LANES, _arithmetic(instruction), *pairs)

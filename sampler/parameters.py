@@ -77,7 +77,9 @@ class _Collector:
             if part == "admission" and phases.start == slots.INDEX_STAY:
                 phases = phases[1:]
             targets = [offset + phase for offset in offsets for phase in phases]
-            self.add(f"{part}.{column.label}", own_prior, targets, f"{part}.{column.name}", position)
+            self.add(
+                f"{part}.{column.label}", own_prior, targets, f"{part}.{column.name}", position
+            )
 
 
 def _add_trend(collector: _Collector, specification: Specification, shrinkage: Floats) -> None:
@@ -160,7 +162,9 @@ def _add_hazard(
     for term, targets in terms.items():
         collector.add(f"{part}.{term}", getattr(hazard, term), targets)
     for position, days in enumerate(decays):
-        collector.add(f"{part}.decay[{days:g}]", hazard.decay, [blocks[0] + slots.DECAYS + position])
+        collector.add(
+            f"{part}.decay[{days:g}]", hazard.decay, [blocks[0] + slots.DECAYS + position]
+        )
     collector.add_phased_effects(part, hazard.effects, blocks)
 
 

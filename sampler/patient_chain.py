@@ -83,7 +83,9 @@ def move_effects(
     """Propose θ from its Gaussian, and accept with W′/W."""
     _renew_whitened(patient, work, stream)
     new = work.new_effects
-    log_weight = set_effects(records, geometry, patient, work.setting, work.rates, new, work.scratch)
+    log_weight = set_effects(
+        records, geometry, patient, work.setting, work.rates, new, work.scratch
+    )
     if not _accepts(log_weight - work.effects.scalars[LOG_WEIGHT], stream):
         return False
     copy_effects(patient, new, work.effects)
@@ -133,7 +135,9 @@ def move_block(
 
 
 @inline
-def _shift(source: Floats, target: Floats, span: tuple[int, int], by: float, new: Floats, old: Floats) -> None:
+def _shift(
+    source: Floats, target: Floats, span: tuple[int, int], by: float, new: Floats, old: Floats
+) -> None:
     for start in range(span[0], span[1], WIDTH):
         store(load(source, start) + by * (load(new, start) - load(old, start)), target, start)
 
@@ -163,7 +167,10 @@ def move_each_rate(
         after = memory * before + math.sqrt(1.0 - memory * memory) * normal(stream)
         new.log_rates[stay] = mean + sd * after
         fill_decay(records, patient, profile, stay, new)
-        amplitude, first = effects.amplitudes[stay], first_panel_after(records, patient, stay) * WIDTH
+        amplitude, first = (
+            effects.amplitudes[stay],
+            first_panel_after(records, patient, stay) * WIDTH,
+        )
         span = (0, patient.points)
         _shift(points, new_points, span, amplitude, new.point_decay[stay], old.point_decay[stay])
         copy_lanes(hemoglobin, trial.hemoglobin, first)

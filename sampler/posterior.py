@@ -49,7 +49,9 @@ def read_posterior(model: FittedModel) -> Posterior:
         summaries = {name: model.cohort["covariates"][name] for name in specification.covariates}
         return Posterior(structure, np.ascontiguousarray(arrays["draws"][:, columns]), summaries)
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        cause = "its specification is invalid" if isinstance(error, ValidationError) else repr(error)
+        cause = (
+            "its specification is invalid" if isinstance(error, ValidationError) else repr(error)
+        )
         raise DamagedModelError(f"This release cannot use model {model.id}: {cause}.") from error
 
 
@@ -69,9 +71,7 @@ def _design(posterior: Posterior, timeline: Timeline, count: int, seed: int) -> 
     return encode(specification, numbers)
 
 
-def build_job(
-    posterior: Posterior, timeline: Timeline, horizon: int, paths: int, seed: int
-) -> Job:
+def build_job(posterior: Posterior, timeline: Timeline, horizon: int, paths: int, seed: int) -> Job:
     structure = posterior.structure
     records = pack([timeline], structure.geometry, structure.tables)
     patient = Patient(*records.patients[0].tolist())

@@ -211,7 +211,9 @@ def load_specification(changes: Mapping[str, Any], preset_name: str | None = Non
     if not isinstance(name, str) or name not in _PRESETS:
         raise InputError(Problem("preset", f"is {name!r}; choose 'extended' or 'paper'"))
     if preset_name not in (None, name):
-        raise InputError(Problem("preset", f"is {name!r} in the file, but {preset_name!r} was asked"))
+        raise InputError(
+            Problem("preset", f"is {name!r} in the file, but {preset_name!r} was asked")
+        )
     try:
         specification = Specification.model_validate(_merge(_PRESETS[name], changes))
     except ValidationError as error:

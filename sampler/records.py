@@ -37,7 +37,7 @@ class Patient(NamedTuple):
     stays: int
     recoveries: int
     """The stays that ended before the record does: only their recovery rates meet data."""
-    index: int
+    index_stay: int
     first_panel: int
     panels: int
     first_effect: int
@@ -75,7 +75,7 @@ def patient_at(records: Records, position: int) -> Patient:
 
 @inline
 def phase_of(patient: Patient, stay: int) -> int:
-    return int(stay >= patient.index) + int(stay > patient.index)
+    return int(stay >= patient.index_stay) + int(stay > patient.index_stay)
 
 
 def _panels(timeline: Timeline, geometry: Geometry) -> tuple[list[tuple[float, ...]], list[int]]:
@@ -156,7 +156,8 @@ def _panel_arrays(geometry: Geometry, tables: Tables, panels: Floats) -> tuple[F
 
 
 def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> Records:
-    patients, point_rows, panel_rows, stay_panels = [], [], [], []
+    patients, point_rows, stay_panels = [], [], []
+    panel_rows: list[tuple[float, ...]] = []
     first_point = first_stay = first_effect = 0
     for timeline in timelines:
         panels, last_panels = _panels(timeline, geometry)
@@ -205,5 +206,3 @@ def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> R
         panel_times=panel_times,
         panel_basis=panel_basis,
     )
-
-

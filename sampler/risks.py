@@ -65,7 +65,7 @@ def spread_over_draws(values: Floats, first_paths: Integers) -> Floats:
 
 
 def to_risks(days: list[int], values: Floats, bounds: Floats) -> list[Risk]:
-    """`values` has a column for each of `days`. No interval is narrower than the simulation's error."""
+    """`values` has a column for each of `days`. No interval is within the simulation's error."""
     means, errors = values.mean(axis=0), monte_carlo_errors(values)
     lower = np.minimum(bounds[0], means - _NORMAL_95TH * errors)
     upper = np.maximum(bounds[1], means + _NORMAL_95TH * errors)

@@ -50,7 +50,10 @@ def simulate(job: Job, seed: int, days: int) -> Simulation:
         noise=np.zeros((4, count), np.float32),
         buffer=aligned_zeros(padded(days) + WIDTH),
     )
-    work, course = allocate(job.records, job.geometry), allocate_course(job.geometry, len(job.admitted))
+    work, course = (
+        allocate(job.records, job.geometry),
+        allocate_course(job.geometry, len(job.admitted)),
+    )
     streams = (empty_stream(), empty_stream())
     accepted = simulate_futures(job, work, course, streams, stream_key(seed), futures, daily)
     labs = np.empty_like(daily.hemoglobin)

@@ -26,11 +26,20 @@ _HOSPITAL_LIFT = 1024.0
 
 @kernel
 def _count(
-    hemoglobin: Singles, state: NDArray[np.int8], threshold: np.float32, peaks: Singles, out: Integers
+    hemoglobin: Singles,
+    state: NDArray[np.int8],
+    threshold: np.float32,
+    peaks: Singles,
+    out: Integers,
 ) -> None:
     """Each day's counts of paths. `peaks` gets each path's highest value so far."""
     for day in range(len(hemoglobin)):
-        values, places, before, peak = hemoglobin[day], state[day], peaks[max(day - 1, 0)], peaks[day]
+        values, places, before, peak = (
+            hemoglobin[day],
+            state[day],
+            peaks[max(day - 1, 0)],
+            peaks[day],
+        )
         alive = in_hospital = anemic = recovered = np.int32(0)
         for path in range(len(values)):
             peak[path] = values[path] if day == 0 or values[path] > before[path] else before[path]
@@ -83,7 +92,9 @@ def _sample_paths(paths: Paths, count: int) -> list[SamplePath]:
     return [
         SamplePath.model_construct(
             hemoglobin=_series(paths.hemoglobin[:, path].astype(np.float64), 2),
-            in_hospital=[None if s == DEAD else s == HOSPITAL for s in paths.state[:, path].tolist()],
+            in_hospital=[
+                None if s == DEAD else s == HOSPITAL for s in paths.state[:, path].tolist()
+            ],
         )
         for path in (k * total // count for k in range(count))
     ]
@@ -112,7 +123,9 @@ class DailySummary:
             quantiles=_quantiles(np.sort(paths.hemoglobin), zeros, alive, levels),
             lab_quantiles=_quantiles(np.sort(paths.lab), zeros, alive, levels),
             lab_quantiles_at_home=_quantiles(by_place, zeros, at_home, levels),
-            lab_quantiles_in_hospital=_quantiles(by_place, at_home, in_hospital, levels, _HOSPITAL_LIFT),
+            lab_quantiles_in_hospital=_quantiles(
+                by_place, at_home, in_hospital, levels, _HOSPITAL_LIFT
+            ),
             p_anemic=_series(anemic / living, 4),
             p_in_hospital=_series(in_hospital / living, 4),
             p_readmitted=readmitted.round(5).tolist(),
@@ -147,5 +160,5 @@ class DailySummary:
         margins = (self._threshold - probes) / np.sqrt(np.clip(stretches, 0.25, 4.0))
         high, low = tails(margins - margins.mean(axis=0)) + self._threshold
         bounds = np.array([(peaks >= level[:, None]).mean(axis=1) for level in (low, high)])
-        within = to_risks(days, (peaks.T >= self._threshold).astype(np.float64), bounds)
+        within = to_risks(days, (self._threshold <= peaks.T).astype(np.float64), bounds)
         return Recovery(threshold=self._threshold, within=within, windows=self._windows())

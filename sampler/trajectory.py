@@ -51,7 +51,9 @@ def first_panel_after(records: Records, patient: Patient, stay: int) -> int:
 
 
 @inline
-def fill_decay(records: Records, patient: Patient, profile: Floats, stay: int, rates: Rates) -> None:
+def fill_decay(
+    records: Records, patient: Patient, profile: Floats, stay: int, rates: Rates
+) -> None:
     """Bring one stay's decays in line with its recovery rate."""
     recovery_rate = math.exp(min(rates.log_rates[stay], 50.0))
     delay = positive(profile, slots.RECOVERY_DELAY)
@@ -88,5 +90,7 @@ def fill_hemoglobin(
         if records.panel_facts[at, IN_HOSPITAL]:
             column = stay_column(geometry, past)
             for k in range(geometry.stay_size):
-                stays = stays + item(values, column + k) * load(basis, at, geometry.trend_size + k, 0)
+                stays = stays + item(values, column + k) * load(
+                    basis, at, geometry.trend_size + k, 0
+                )
         store(trend + stays, effects.hemoglobin, panel * WIDTH)

@@ -4,7 +4,18 @@ from sampler import slots
 from sampler.event_slopes import Slopes
 from sampler.geometry import Geometry
 from sampler.jit import inline
-from sampler.lanes import POSITIONS, WIDTH, Floats, Lanes, item, load, splat, store, total, where_below
+from sampler.lanes import (
+    POSITIONS,
+    WIDTH,
+    Floats,
+    Lanes,
+    item,
+    load,
+    splat,
+    store,
+    total,
+    where_below,
+)
 from sampler.profile import positive
 from sampler.records import ADMISSION_POINT, ROLE, Patient, Records
 from sampler.trajectory import stay_column

@@ -1,6 +1,7 @@
 """The two blocks of population parameters, each with what it holds fixed while it moves."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -81,4 +82,4 @@ class MarginalBlock(Block):
 
 
 # The event block comes first: it reads the hemoglobin that the patients' moves have just left.
-BLOCKS: tuple[type[EventBlock], type[MarginalBlock]] = (EventBlock, MarginalBlock)
+BLOCKS: tuple[Callable[[Chain], Block], ...] = (EventBlock, MarginalBlock)

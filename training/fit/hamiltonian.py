@@ -58,5 +58,5 @@ def hamiltonian_move(
         if not (value > start - 1e4 and np.abs(gradient).max() < 1e100):
             return Move(position, 0.0)
         momentum = momentum + kick * (whiten @ gradient)
-    acceptance = math.exp(min(0.0, value - 0.5 * momentum @ momentum - start))
+    acceptance = math.exp(min(0.0, float(value - 0.5 * momentum @ momentum - start)))
     return Move(proposal if threshold < acceptance else position, acceptance)

@@ -66,7 +66,9 @@ class Priors:
 
     def mode(self) -> Floats:
         is_normal = self.base_precision > 0
-        ratio = np.where(is_normal, 1.0, np.abs(self.power) / np.maximum(self.up + self.down, 1e-300))
+        ratio = np.where(
+            is_normal, 1.0, np.abs(self.power) / np.maximum(self.up + self.down, 1e-300)
+        )
         return np.asarray(self.mean + np.sign(self.power) * np.log(ratio))
 
 

@@ -76,14 +76,20 @@ def _progress(run: Run, mixing: Mixing | None, expected: int) -> FitProgress:
     progress = FitProgress("sampling", done, max(expected, run.next_check, done))
     if mixing is None:
         return progress
-    return replace(progress, max_rhat=float(mixing.rhat.max()), min_ess=float(mixing.ess_bulk.min()))
+    return replace(
+        progress, max_rhat=float(mixing.rhat.max()), min_ess=float(mixing.ess_bulk.min())
+    )
 
 
 def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
     """Run, or resume, until the targets or a cap are reached."""
     deadline = time.monotonic() + 60.0 * (options.max_minutes or math.inf)
     path, identity = options.checkpoint, checkpoint.fingerprint(problem, options)
-    run = checkpoint.load(path, identity) if path and path.exists() else _begin(problem, options, report)
+    run = (
+        checkpoint.load(path, identity)
+        if path and path.exists()
+        else _begin(problem, options, report)
+    )
     cap = WARM_UP_SWEEPS + _in_rounds(max(options.max_sweeps, FEWEST_SWEEPS))
     mixing, expected, saved_at = None, min(cap, 6 * run.next_check), -math.inf
     with runner(options.scheduler, options.workers) as workers:
@@ -112,7 +118,9 @@ def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
             ]
             states, traces, acceptances = zip(*workers.map(advance, legs, problem), strict=True)
             trace = np.concatenate([run.trace, np.stack(traces)], axis=1)
-            run = replace(run, states=states, trace=trace, acceptances=run.acceptances + acceptances)
+            run = replace(
+                run, states=states, trace=trace, acceptances=run.acceptances + acceptances
+            )
 
 
 def fit(

@@ -1,0 +1,196 @@
+"""`hemocast train`"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from hemocast.errors import HemocastError, NotConvergedError, StoreUnavailableError
+from service.cli.cohort_options import (
+    CohortArgument,
+    DateOrderOption,
+    EncodingOption,
+    MinIndexLabsOption,
+    ZoneOption,
+    load_cohort,
+)
+from service.cli.console import console, say
+from service.cli.database import open_store
+
+if TYPE_CHECKING:
+    from hemocast.model import FittedModel
+    from training.cohort.member import Cohort
+    from training.fit import FitProgress
+
+_STOPPING = "When to stop"
+_LOG_SECONDS = 20.0
+_WORST_SHOWN = 5
+_SYNTHETIC_NOTICE = "A demonstration, fitted to synthetic patients. Not for clinical decisions."
+
+
+def train(
+    cohort: CohortArgument,
+    preset: Annotated[
+        Literal["extended", "paper"] | None,
+        typer.Option(help="The model.", show_default="extended"),
+    ] = None,
+    spec: Annotated[
+        Path | None, typer.Option(help="A TOML file of changes to the preset.", dir_okay=False)
+    ] = None,
+    activate: Annotated[
+        bool, typer.Option("--activate", help="Serve the model once stored.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Activate it even if not converged.")
+    ] = False,
+    demonstration: Annotated[
+        bool, typer.Option("--demonstration", help="Mark it as not for clinical decisions.")
+    ] = False,
+    chains: Annotated[int, typer.Option(min=2, max=64, help="Independent chains.")] = 4,
+    seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Fixes the draws.")] = 1,
+    draws: Annotated[int, typer.Option(min=100, max=20_000, help="Draws to store.")] = 1000,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Threads.", show_default="all cores")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run chains on this Dask scheduler.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(help="Where to save progress.", show_default="COHORT-PRESET.checkpoint, here"),
+    ] = None,
+    max_rhat: Annotated[
+        float, typer.Option(min=1.0001, help="The R-hat to reach.", rich_help_panel=_STOPPING)
+    ] = 1.01,
+    min_ess: Annotated[
+        float,
+        typer.Option(min=1, help="The effective sample size to reach.", rich_help_panel=_STOPPING),
+    ] = 400,
+    max_sweeps: Annotated[
+        int, typer.Option(min=50, help="The cap on each chain's sweeps.", rich_help_panel=_STOPPING)
+    ] = 20_000,
+    max_minutes: Annotated[
+        float | None, typer.Option(min=0.01, help="The cap on time.", rich_help_panel=_STOPPING)
+    ] = None,
+    time_zone: ZoneOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    min_index_labs: MinIndexLabsOption = 2,
+) -> None:
+    """Fit the model to a cohort, store its draws and print its id. Run it again to resume."""
+    from sampler.presets import load_specification
+    from training.fit import FitOptions, fit
+    from training.specification_file import read_specification
+
+    specification = read_specification(spec, preset) if spec else load_specification({}, preset)
+    with open_store():  # A database that cannot be reached should fail before the long work.
+        pass
+    members = load_cohort(cohort, time_zone, date_order, encoding, min_index_labs)
+    checkpoint = checkpoint or Path(f"{cohort.resolve().name}-{specification.preset}.checkpoint")
+    options = FitOptions(
+        chains=chains,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        min_ess=min_ess,
+        max_rhat=max_rhat,
+        max_sweeps=max_sweeps,
+        max_minutes=max_minutes,
+        stored_draws=draws,
+        checkpoint=checkpoint,
+    )
+    doing = f"Resuming from {checkpoint}" if checkpoint.exists() else "Starting"
+    say(f"{doing}: {specification.preset} on {len(members.members):,} patients, {chains} chains.")
+    timelines = [member.timeline() for member in members.members]
+    with _progress_bar() as report:
+        model = fit(
+            timelines, specification, options, has_death_data=members.has_death_data, report=report
+        )
+    model = _labelled(model, members, demonstration=demonstration)
+    _describe(model, wanted_death=specification.death is not None)
+    _store(model, checkpoint, activate=activate, force=force)
+
+
+def _labelled(model: "FittedModel", cohort: "Cohort", *, demonstration: bool) -> "FittedModel":
+    summary = {**model.cohort, "source": cohort.source, "synthetic": cohort.synthetic}
+    model = replace(model, cohort=summary, credit=cohort.credit)
+    if cohort.synthetic:
+        return replace(model, intended_use="demonstration", notice=_SYNTHETIC_NOTICE)
+    if demonstration:
+        patients = len(cohort.members)
+        notice = f"A demonstration, fitted to {patients:,} patients. Not for clinical decisions."
+        return replace(model, intended_use="demonstration", notice=notice)
+    return model
+
+
+def _store(model: "FittedModel", checkpoint: Path, *, activate: bool, force: bool) -> None:
+    usable = model.converged or force
+    try:
+        with open_store() as store:
+            store.models.add(model, activate=activate and usable, force=force)
+    except StoreUnavailableError as error:
+        raise HemocastError(f"{error} The fit is safe in {checkpoint}: run this again.") from error
+    print(model.id)
+    if model.converged:
+        checkpoint.unlink(missing_ok=True)
+    else:
+        say(f"To go on from {checkpoint}, run this again with a higher cap.")
+    if activate and not usable:
+        raise NotConvergedError(
+            f"Stored {model.id}, but did not activate it, as it has not converged. "
+            f"To serve it all the same: hemocast models activate {model.id} --force"
+        )
+    say("It is now active." if activate else f"To serve it: hemocast models activate {model.id}")
+
+
+def _describe(model: "FittedModel", *, wanted_death: bool) -> None:
+    fitted, diagnostics = model.specification["model"], model.diagnostics
+    if dropped := fitted["dropped_covariates"]:
+        say(f"Dropped, as the cohort lacks them or they do not vary: {', '.join(dropped)}.")
+    for name, summary in model.cohort["covariates"].items():
+        if summary["missing"]:
+            say(f"Imputed {name} for {summary['missing']:,} patients.")
+    if wanted_death and fitted["death"] is None:
+        say("The cohort records no death, so the model has no death state.")
+    say(
+        f"{'Converged' if model.converged else 'NOT CONVERGED'}: over "
+        f"{len(diagnostics['parameters'])} parameters, the highest R-hat is "
+        f"{diagnostics['max_rhat']:.3f} and the lowest bulk effective sample size is "
+        f"{diagnostics['min_ess_bulk']:,.0f}, from {diagnostics['chains']} chains of "
+        f"{diagnostics['draws']:,} sweeps. To see them all: hemocast models show {model.id}"
+    )
+    if not model.converged:
+        for row in sorted(diagnostics["parameters"], key=lambda row: -row["rhat"])[:_WORST_SHOWN]:
+            say(f"  {row['name']}: R-hat {row['rhat']:.3f}, ESS {row['ess_bulk']:.0f}")
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[["FitProgress"], None]]:
+    """A bar at a terminal; a line now and then in a log."""
+    columns = (BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}"))
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Preparing; a first run compiles for about a minute", total=None)
+        beginnings: dict[str, tuple[float, int]] = {}
+        logged_at = -_LOG_SECONDS
+
+        def report(progress: "FitProgress") -> None:
+            nonlocal logged_at
+            now = time.monotonic()
+            began, first = beginnings.setdefault(progress.stage, (now, progress.done))
+            text = f"{progress.stage.capitalize()} {progress.done:,} of about {progress.expected:,}"
+            if progress.max_rhat is not None:
+                text += f", R-hat {progress.max_rhat:.3f}, ESS {progress.min_ess:,.0f}"
+            if progress.done > first:
+                left = (now - began) / (progress.done - first) * (progress.expected - progress.done)
+                text += f", {int(left // 60)}:{int(left % 60):02d} left"
+            bar.update(task, completed=progress.done, total=progress.expected, description=text)
+            if bar.disable and now > logged_at + _LOG_SECONDS:
+                logged_at = now
+                say(text)
+
+        yield report

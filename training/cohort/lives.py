@@ -1,0 +1,92 @@
+"""One synthetic patient from the model: latent effects, stays, death and labs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hemocast.timeline import CovariateValue
+from sampler import slots
+from sampler.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, allocate_course
+from sampler.covariates import encode, to_numbers
+from sampler.geometry import stay_basis, trend_basis
+from sampler.lanes import Floats, aligned_zeros
+from sampler.lives import simulate_life
+from sampler.profile import PROFILE_SIZE
+from sampler.streams import empty_stream
+from sampler.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Life:
+    """Everything is cut at `end`: the day of death, if `died`, else the end of follow-up."""
+
+    admitted: Floats
+    discharged: Floats
+    index: int
+    end: float
+    died: bool
+    trend: Floats
+    stay_coefficients: Floats
+    recovery_rates: Floats
+    profile: Floats
+
+
+def _wander(days: Floats, variance: float, scale: float, generator: np.random.Generator) -> Floats:
+    keeps = np.exp(-np.diff(days, prepend=-np.inf) / scale)
+    shocks = np.sqrt(variance * (1.0 - keeps**2)) * generator.standard_normal(len(days))
+    values, value = [], 0.0
+    for keep, shock in zip(keeps.tolist(), shocks.tolist(), strict=True):
+        value = keep * value + shock
+        values.append(value)
+    return np.array(values)
+
+
+class LifeSimulator:
+    """Draws patients under one set of population parameters."""
+
+    def __init__(self, structure: Structure, parameters: Floats) -> None:
+        self._structure = structure
+        self._model = (structure.geometry, structure.tables, structure.wiring, parameters)
+        self._course = allocate_course(structure.geometry, 0)
+
+    def life(
+        self, covariates: Mapping[str, CovariateValue], days: tuple[float, float, float], key: int
+    ) -> Life:
+        """`days` are the record's start, the day the index admission is due, and the end."""
+        specification, course = self._structure.specification, self._course
+        design = encode(specification, np.array([to_numbers(specification, covariates)]))[0]
+        profile, trend = aligned_zeros(PROFILE_SIZE), np.zeros(specification.trend.size)
+        index = simulate_life(
+            self._model, design, days, profile, trend, course, empty_stream(), np.uint64(key)
+        )
+        death = float(course.scalars[DEATH_DAY])
+        end = min(death, days[2])
+        stays = course.counts[ENDED] + course.counts[IN_HOSPITAL_NOW]
+        stays = np.count_nonzero(course.admitted[:stays] < end)
+        ended = course.discharged[:stays] <= end
+        return Life(
+            admitted=course.admitted[:stays].copy(),
+            discharged=np.where(ended, course.discharged[:stays], np.inf),
+            index=index,
+            end=end,
+            died=death <= days[2],
+            trend=trend,
+            stay_coefficients=course.coefficients[:stays, : specification.stay.size].copy(),
+            recovery_rates=np.where(ended, course.recovery_rates[:stays], 1.0),
+            profile=profile,
+        )
+
+    def labs(self, life: Life, days: Floats, generator: np.random.Generator) -> Floats:
+        """Measured hemoglobin on sorted days."""
+        geometry, tables = self._structure.geometry, self._structure.tables
+        value = np.exp(life.profile[: slots.RECOVERY_OFFSET].clip(max=100.0))
+        days_in = np.maximum(np.minimum(days[:, None], life.discharged) - life.admitted, 0.0)
+        shapes = stay_basis(geometry, tables, days_in)[..., : geometry.stay_size]
+        since = np.maximum(days[:, None] - life.discharged, 0.0)
+        left = np.exp(-life.recovery_rates * since**2 / (since + value[slots.RECOVERY_DELAY]))
+        labs = trend_basis(tables, days) @ life.trend
+        labs += np.einsum("tjk,jk,tj->t", shapes, life.stay_coefficients, left)
+        labs += _wander(days, value[slots.SLOW_VARIANCE], value[slots.SLOW_DAYS], generator)
+        labs += _wander(days, value[slots.FAST_VARIANCE], value[slots.FAST_DAYS], generator)
+        return np.asarray(generator.normal(labs, np.sqrt(value[slots.LAB_VARIANCE])))
