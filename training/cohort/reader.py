@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from hemocast.dates import DateOrder, Moment
 from hemocast.errors import InputError, OutsidePopulationError, Problem
 from hemocast.explain import explain
-from hemocast.history import History, Lab, Patient, Stay
+from hemocast.history import History, Lab, Options, Patient, Stay
 from hemocast.text import quote
 from training.cohort.columns import EXTRA, LABS, PATIENTS, STAYS, Layout
 from training.cohort.follow_up import bounds
@@ -126,7 +126,7 @@ def _validate(kind: type[_Entry], sheets: Sheets, layout: Layout, row: Row) -> _
 
 
 def _members(sheets: Sheets, people: dict[str, _Gathered], zone: tzinfo) -> Iterator[Member]:
-    last = None
+    last, options = None, Options()
     for person in people.values():
         if person.patient is None:
             continue
@@ -141,6 +141,7 @@ def _members(sheets: Sheets, people: dict[str, _Gathered], zone: tzinfo) -> Iter
             stays=tuple(person.stays),
             hemoglobin=tuple(person.labs),
             history_start=person.history_start,
+            options=options,
         )
         member = Member(history, end, person.death_date, zone)
         try:

@@ -3,11 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.cli.commands import hemocast  # noqa: F401
 from tests.training.cohort.samples import COHORT, MIMIC, OMOP, edited, write_tables
 from training.cohort.folder import read_cohort
-
-# ruff: noqa: F811
 
 
 def rows(text):
