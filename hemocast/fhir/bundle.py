@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hemocast.fhir.elements import Node, codings, part, parts, text
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.resources import Resource, reference_key
+from hemocast.fhir.resources import Resource, reference_key, resource_type
 
 # Epic's warning that a search found nothing, which is an answer and no gap.
 _EMPTY_SEARCH = "4101"
@@ -23,7 +23,7 @@ def unpack(bundle: Node, findings: Findings) -> list[Resource]:
             searches.append((path, current))
         for place, entry in _entries(current, path, findings):
             body = part(entry, "resource")
-            kind = text(body, "resourceType")
+            kind = resource_type(body)
             if _is_deletion(entry):
                 deleted.add(_entry_key(entry))
             elif kind == "Bundle":

@@ -13,6 +13,18 @@ from hemocast.text import quote
 
 Node = dict[str, Any]
 
+LOINC = "http://loinc.org"
+
+_TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
+# Object identifiers, addresses from before R4, and common slips.
+_OTHER_ADDRESSES = {
+    **dict.fromkeys(("urn:oid:2.16.840.1.113883.6.1", "https://loinc.org", f"{LOINC}/"), LOINC),
+    "urn:oid:2.16.840.1.113883.6.96": "http://snomed.info/sct",
+    **{
+        f"http://hl7.org/fhir/{old}": f"{_TERMINOLOGY}/{old.replace('/', '-')}"
+        for old in ("v3/ActCode", "v3/ActPriority", "v3/RoleCode", "v2/0004")
+    },
+}
 _YEAR_OR_MONTH = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2]))?", re.ASCII)
 
 
@@ -51,7 +63,7 @@ def text(node: Node, key: str) -> str:
 def codings(node: Node, *keys: str) -> list[Coding]:
     """The codes in elements that are Codings, CodeableConcepts or lists of either."""
     return [
-        Coding(text(coding, "system"), code)
+        Coding(_OTHER_ADDRESSES.get(system := text(coding, "system"), system), code)
         for key in keys
         for concept in parts(node, key)
         for coding in parts(concept, "coding") or [concept]
@@ -118,15 +130,17 @@ def read_time(node: Node, key: str, zone: tzinfo) -> Time | None:
         return None
     if not isinstance(value, str | date):
         raise ValueError(f"must be a date or time, not {quote(value)}")
-    if isinstance(value, str) and (match := _YEAR_OR_MONTH.fullmatch(value.strip())):
-        year = int(match[1])
-        if year not in YEARS:
-            raise ValueError(f"the year {year} is outside {YEARS[0]} to {YEARS[-1]}")
-        opening, closing = int(match[2] or 1), int(match[2] or 12)
+    match = _YEAR_OR_MONTH.fullmatch(value.strip()) if isinstance(value, str) else None
+    if match and int(match[1]) in YEARS:
+        year, opening, closing = int(match[1]), int(match[2] or 1), int(match[2] or 12)
         last_day = date(year, closing, calendar.monthrange(year, closing)[1])
         first = day_bounds(date(year, opening, 1), zone)[0]
-        return Time(first, day_bounds(last_day, zone)[2], None)
-    return Time.of(parse_moment(value), zone)
+        time = Time(first, day_bounds(last_day, zone)[2], None)
+    else:
+        time = Time.of(parse_moment(value), zone)
+    if time.first.year not in YEARS or time.last.year not in YEARS:
+        raise ValueError(f"is outside the years {YEARS[0]} to {YEARS[-1]} in UTC")
+    return time
 
 
 def read_period(node: Node, key: str, zone: tzinfo) -> tuple[Time | None, Time | None]:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from hemocast.fhir.elements import Time, codings, identifiers, matches, part, read_period, text
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.locations import Placement, read_placements
+from hemocast.fhir.locations import Placement, PlacementReader
 from hemocast.fhir.resources import Resource, Resources, trusted
 from hemocast.mapping import FhirMapping
 
@@ -90,13 +90,14 @@ def read_encounters(
     findings: Findings,
 ) -> Encounters:
     visits: dict[Resource, Visit] = {}
+    places = PlacementReader(resources, mapping, zone)
     for resource in trusted(found, findings, used=_HAS_BEGUN, void=("planned",)):
         try:
             start, end = read_period(resource.body, "period", zone)
         except ValueError as error:
             findings.add("unreadable_time", f"{resource.label} (period: {error})")
             continue
-        placements = read_placements(resource, resources, mapping, zone)
+        placements = places.read(resource)
         visits[resource] = Visit(resource, classify(resource, mapping), start, end, placements)
 
     families: dict[Visit, list[Visit]] = defaultdict(list)
@@ -177,7 +178,7 @@ def _end_by_length(encounter: Resource, start: datetime) -> Time | None:
 
 def _icu_times(visit: Visit, head: Visit | None, findings: Findings) -> list[IcuTime]:
     label = visit.resource.label
-    units = [place for place in visit.placements if place.is_icu]
+    units = [place for place in visit.placements if place.unit.is_icu]
     if visit.kind == "ignored":
         return []
     if timed := [place for place in units if place.start or place.end]:
@@ -186,7 +187,7 @@ def _icu_times(visit: Visit, head: Visit | None, findings: Findings) -> list[Icu
     is_whole = visit.kind == "icu" or (is_child and 0 < len(units) == len(visit.placements))
     # FHIR has no class for intensive care, and an acute part of a stay is the usual stand-in.
     stands_in = is_child and _is_acute(visit) and not (head and _is_acute(head))
-    if stands_in and not is_whole and not any(place.is_typed for place in visit.placements):
+    if stands_in and not is_whole and not any(place.unit.is_typed for place in visit.placements):
         findings.add("assumed_icu", label)
         is_whole = True
     if is_whole and visit.start and visit.start.moment:

@@ -1,7 +1,7 @@
 """Conditions, procedures and medications, each with when it happened and when it was recorded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Generic, TypeVar
 
@@ -55,6 +55,7 @@ class FactReader:
     mapping: FhirMapping
     zone: tzinfo
     findings: Findings
+    _drugs: dict[Resource, bool | None] = field(default_factory=dict)
 
     def diagnoses(self, conditions: list[Resource]) -> Iterator[Fact[tuple[Diagnosis, ...]]]:
         for condition in trusted(conditions, self.findings, used=()):
@@ -113,14 +114,24 @@ class FactReader:
         return ()
 
     def _is_iron(self, resource: Resource) -> bool | None:
-        reference = part(resource.body, "medicationReference")
-        medication = self.resources.resolve(reference, resource, "Medication")
-        drug = medication.body if medication else {}
-        concepts = [(resource.body, "medicationCodeableConcept"), (drug, "code")]
-        concepts += [(item, "itemCodeableConcept") for item in parts(drug, "ingredient")]
+        body = resource.body
+        answers = {
+            self._names_iron([(body, "medicationCodeableConcept"), (body, "medicationReference")])
+        }
+        if drug := self.resources.resolve(
+            part(body, "medicationReference"), resource, "Medication"
+        ):
+            if drug not in self._drugs:
+                concepts = [
+                    (item, "itemCodeableConcept") for item in parts(drug.body, "ingredient")
+                ]
+                self._drugs[drug] = self._names_iron([(drug.body, "code"), *concepts])
+            answers.add(self._drugs[drug])
+        return None if answers == {None} else True in answers
+
+    def _names_iron(self, concepts: list[tuple[Node, str]]) -> bool | None:
         if any(matches(self.mapping.iron_medications, codings(*concept)) for concept in concepts):
             return True
-        concepts.append((resource.body, "medicationReference"))
         name = " ".join(word for concept in concepts for word in names(*concept)).casefold()
         # Packs of contraceptives name the iron in their placebo pills.
         if not name or "estradiol" in name:

@@ -138,20 +138,20 @@ class IndexFacts:
         return tuple(found) or None
 
     def _emergency_visits(self) -> dict[str, object]:
-        others = [
+        begun = [
             (visit.start, visit)
             for visit in self.chart.encounters.visits.values()
-            if visit.kind in ("emergency", "outpatient")
-            and visit.start
-            and visit.start.moment
-            and visit.start.first <= self.limit
+            if visit.start and visit.start.moment and visit.start.first <= self.limit
         ]
-        # A record of stays alone was probably searched by class, and says nothing of visits.
-        if not others and not self.chart.coverage.emergency_visits:
+        kinds = {visit.kind for _, visit in begun}
+        # A record of stays alone was probably searched by class, and an unmapped class may be
+        # the emergency one. Neither shows that there was no visit.
+        is_whole = self.chart.coverage.emergency_visits or "outpatient" in kinds
+        if "emergency" not in kinds and (None in kinds or not is_whole):
             return {}
         visits = (
             (start.middle, max(start.middle, visit.end.middle if visit.end else start.middle))
-            for start, visit in others
+            for start, visit in begun
             if visit.kind == "emergency" and visit.resource not in self.episode.encounters
         )
         stay = replace(self.episode.stay, discharged=self.episode.end)

@@ -1,11 +1,13 @@
 """Hemoglobin results and SOFA scores, from Observations and their components."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
+from functools import cache, partial
 
 from hemocast.fhir.elements import (
+    LOINC,
     Coding,
     Node,
     Time,
@@ -22,8 +24,6 @@ from hemocast.fhir.quantities import UnusableError, read_hemoglobin, read_score
 from hemocast.fhir.resources import Resource, Resources, trusted
 from hemocast.history import Lab
 from hemocast.mapping import FhirMapping
-
-LOINC = "http://loinc.org"
 
 # These outrank the site mapping, so that a slip there cannot turn one into hemoglobin.
 LOOK_ALIKES = {
@@ -67,12 +67,12 @@ def read_measurements(
     zone: tzinfo,
     findings: Findings,
 ) -> Measurements:
-    panels = _panels(resources)
+    panels, time_of = _panels(resources), cache(partial(_own_time, zone=zone))
     results: list[tuple[Lab, int, object]] = []
     scores = []
     for resource, node, role in _wanted(found, panels, mapping, findings):
         try:
-            time = _collected(resource, panels.get(resource), resources, zone)
+            time = _collected(resource, panels.get(resource), resources, time_of)
         except ValueError as error:
             findings.add("unreadable_time", f"{resource.label} ({error})")
             continue
@@ -103,8 +103,10 @@ def _role(node: Node, mapping: FhirMapping) -> str | None:
         return "hemoglobin"
     if matches(mapping.sofa_scores, codes):
         return "sofa"
-    is_local = "valueQuantity" in node and not any(code.system == LOINC for code in codes)
-    if is_local and _NAMED_LIKE_HEMOGLOBIN.search(" ".join(names(node, "code"))):
+    if "valueQuantity" not in node or any(code.system == LOINC for code in codes):
+        return None
+    is_miscoded = matches(mapping.hemoglobin, (Coding(LOINC, code) for _, code in codes))
+    if is_miscoded or _NAMED_LIKE_HEMOGLOBIN.search(" ".join(names(node, "code"))):
         return "unmapped"
     return None
 
@@ -152,22 +154,23 @@ def _panels(resources: Resources) -> dict[Resource, Resource]:
 
 
 def _collected(
-    observation: Resource, panel: Resource | None, resources: Resources, zone: tzinfo
+    observation: Resource,
+    panel: Resource | None,
+    resources: Resources,
+    time_of: Callable[[Resource], Time | None],
 ) -> Time | None:
     """When the blood was drawn. `issued` is when the result was released, so it is never used."""
-    if time := _effective(observation.body, zone):
-        return time
     specimen = resources.resolve(part(observation.body, "specimen"), observation, "Specimen")
-    collection = part(specimen.body, "collection") if specimen else {}
-    panel = panel or observation.container
-    return (
-        read_time(collection, "collectedDateTime", zone)
-        or read_period(collection, "collectedPeriod", zone)[0]
-        or (_effective(panel.body, zone) if panel else None)
-    )
+    sources = filter(None, (observation, specimen, panel or observation.container))
+    return next(filter(None, map(time_of, sources)), None)
 
 
-def _effective(body: Node, zone: tzinfo) -> Time | None:
+def _own_time(resource: Resource, zone: tzinfo) -> Time | None:
+    body = resource.body
+    if resource.type == "Specimen":
+        collection = part(body, "collection")
+        drawn = read_time(collection, "collectedDateTime", zone)
+        return drawn or read_period(collection, "collectedPeriod", zone)[0]
     events = part(body, "effectiveTiming").get("event")
     sole_event = events[0] if isinstance(events, list) and len(events) == 1 else None
     return (

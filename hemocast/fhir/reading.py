@@ -195,6 +195,6 @@ def _note_unseen_icu(chart: Chart, episodes: list[Episode]) -> None:
                 chart.findings.add("undated_icu", icu.label)
         if not episode.icu:
             visits = (visit for one in episode.admissions for visit in one.members)
-            for missing in {place.missing: 0 for visit in visits for place in visit.placements}:
-                if missing:
-                    chart.findings.add("missing_location", missing)
+            units = (place.unit for visit in visits for place in visit.placements)
+            for missing in dict.fromkeys(unit.missing for unit in units if unit.missing):
+                chart.findings.add("missing_location", missing)

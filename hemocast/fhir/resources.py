@@ -11,7 +11,7 @@ from hemocast.fhir.findings import Findings
 
 RETRACTED = ("entered-in-error", "cancelled")
 
-_TYPE = re.compile(r"[A-Z][A-Za-z]+")
+_TYPE = re.compile(r"[A-Z][a-z][A-Za-z]*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,12 @@ class Resource:
     @property
     def status(self) -> str:
         return text(self.body, "status").lower()
+
+
+def resource_type(body: Node) -> str:
+    """Empty unless it is written as FHIR writes types, so that a miswritten one is reported."""
+    kind = text(body, "resourceType")
+    return kind if _TYPE.fullmatch(kind) else ""
 
 
 def reference_key(reference: str) -> str:

@@ -12,14 +12,13 @@ from hemocast.errors import StoreUnavailableError
 from hemocast.settings import CdsClient, Settings
 from service.access import Caller, admit, authorize
 from service.context import current
-from service.credentials import CLOCK_SKEW_SECONDS, unauthorized
+from service.credentials import CLOCK_SKEW_SECONDS, SIGNATURE_ALGORITHMS, unauthorized
 from service.links import public_url
 from service.refusals import Refusal
 from service.runtime import runtime_of
 from service.signing_keys import KeySet
 
 LONGEST_LIFETIME_SECONDS = 24 * 3600
-_ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)]
 _FAULTS: dict[type[Exception], str] = {
     jwt.ExpiredSignatureError: "expired",
     jwt.ImmatureSignatureError: "not_yet_valid",
@@ -69,7 +68,7 @@ class Signers:
         return jwt.decode(
             token,
             key.key,
-            algorithms=_ALGORITHMS,
+            algorithms=SIGNATURE_ALGORITHMS,
             issuer=client.issuer,
             audience=audience,
             leeway=CLOCK_SKEW_SECONDS,

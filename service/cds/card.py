@@ -19,6 +19,7 @@ _NOT_ANEMIC = 0.9
 
 # The warnings that should lower a clinician's trust. The report has them all.
 _CAUTIONS = {
+    "unmapped_encounter": "visits of an unknown kind were not counted as stays",
     "missing_location": "a recent stay's time in intensive care may have been missed",
     "no_icu_stay": "no intensive care is on record, and the model is for those who had it",
     **dict.fromkeys(

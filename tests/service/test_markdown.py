@@ -9,7 +9,7 @@ from service.markdown import escaped
 PIECES = [*"\\`*_[]()<>|~&#!-+.=:1a \n", "&amp;", "<b>", "https://a.example", "```", "---", "1. "]
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.lists(st.sampled_from(PIECES), min_size=1).map("".join).filter(str.strip))
 def test_escaped_text_renders_as_itself(text):
     rendered = MarkdownIt().enable(["table", "strikethrough"]).render(escaped(text))

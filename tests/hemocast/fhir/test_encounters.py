@@ -210,5 +210,7 @@ def test_emergency_visits_before_the_index_stay_are_counted_without_its_own():
     ]
     assert counted(read_stay(*visits)) == (1, 0.75)
     assert counted(read_stay(*visits, history_start="2025-08-01")) == (1, None)
-    assert counted(read_stay(visits[2])) == (0, 0)
+    clinic, unmapped = (encounter(kind, at(2, month=2), None, kind) for kind in ("AMB", "3"))
+    assert counted(read_stay(visits[2])) == counted(read_stay(clinic)) == (0, 0)
+    assert counted(read_stay(clinic, unmapped)) == (None, None)
     assert counted(read_stay()) == counted(read_stay(visits[3])) == (None, None)

@@ -43,6 +43,7 @@ def report(status="final", **changes):
         (lab(9.1, code={"coding": [*LOCAL["coding"], {"system": LOINC, "code": "718-7 "}]}), 9.1),
         (lab(9.1, status="preliminary"), 9.1),
         (lab(9.1, status=None), 9.1),
+        (lab(9.1, code=concept("urn:oid:2.16.840.1.113883.6.1", "718-7")), 9.1),
     ],
 )
 def test_a_result_is_read_in_grams_per_decilitre(result, value):
@@ -57,6 +58,9 @@ def test_a_result_is_read_in_grams_per_decilitre(result, value):
         (lab(24.0, code="786-4"), "look_alike_lab"),
         (lab(code="54289-4"), "look_alike_lab"),
         (lab(code=LOCAL), "unmapped_lab"),
+        (lab(code=concept("LN", "718-7")), "unmapped_lab"),
+        (lab(resourceType="OBSERVATION"), "malformed_entry"),
+        (lab(time="2999-12-31T23:59:59-14:00"), "unreadable_time"),
         (lab(code={"text": "Haemoglobin"}), "unmapped_lab"),
         (quantity(value=5, comparator="<", code="g/dL"), "lab_bound"),
         (lab(valueQuantity=None, valueString="<5 g/dL"), "lab_bound"),

@@ -135,3 +135,8 @@ def test_a_hook_token_opens_nothing_else_and_a_key_opens_the_hooks(closed):
     assert closed.client.get("/cds-services").status_code == 401
     assert closed.client.get("/cds-services", headers=closed.key("read")).status_code == 403
     assert closed.client.get("/cds-services", headers=closed.key("forecast")).status_code == 200
+
+
+def test_signed_calls_need_a_public_url_to_be_their_audience(settings):
+    with pytest.raises(ValueError, match="needs HEMOCAST_PUBLIC_URL"):
+        Settings(cds_clients=settings["cds_clients"])
