@@ -109,6 +109,14 @@ def day_bounds(day: date, zone: tzinfo) -> tuple[datetime, datetime, datetime]:
     return first, noon, following - timedelta(microseconds=1)
 
 
+def bounds(moment: Moment, zone: tzinfo) -> tuple[datetime, datetime, datetime]:
+    """The first, the likeliest and the last instant that a time or a date can mean, in UTC."""
+    if isinstance(moment, datetime):
+        instant = to_utc(moment, zone)
+        return instant, instant, instant
+    return day_bounds(moment, zone)
+
+
 def format_moment(moment: Moment) -> str:
     return moment.isoformat().replace("+00:00", "Z")
 

@@ -24,8 +24,8 @@ from hemocast.spelling import parse_flag, parse_integer, parse_race, parse_sex
 from hemocast.timeline import Sex
 from hemocast.units import Unit, parse_unit, to_g_per_dl
 
-MAX_ENTRIES = 100_000
-"""The most stays, labs or diagnoses that are read at all, inside the window or not."""
+MAX_ENTRIES = {"stays": 5_000, "hemoglobin": 50_000, "patient.diagnoses": 50_000}
+"""The longest lists that are read at all, inside the window or not."""
 
 Race = Literal["african", "african_american", "american_indian", "asian", "white", "other"]
 _CONFIG = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
@@ -217,8 +217,8 @@ def parse_history(document: object, date_order: DateOrder | None = None) -> Hist
     stays, labs = _part(document, "stays", list), _part(document, "hemoglobin", list)
     diagnoses = _part(patient, "diagnoses", list)
     for name, entries in (("stays", stays), ("hemoglobin", labs), ("patient.diagnoses", diagnoses)):
-        if len(entries) > MAX_ENTRIES:
-            message = f"has {len(entries):,} entries; send at most {MAX_ENTRIES:,}"
+        if len(entries) > MAX_ENTRIES[name]:
+            message = f"has {len(entries):,} entries; send at most {MAX_ENTRIES[name]:,}"
             raise LimitError(Problem(name, message))
     if options.get("date_order") in ("dmy", "mdy"):
         date_order = options["date_order"]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
-from hemocast.dates import Moment, day_bounds, format_moment, is_repeated, to_utc
+from hemocast.dates import YEARS, Moment, bounds, format_moment, is_repeated
 from hemocast.errors import InputError, Problem
 from hemocast.forecast import Notice
 from hemocast.history import History
-from hemocast.stays import OPEN, Span
+from hemocast.stays import OPEN, MergedStay, Span, merge_stays
 from hemocast.text import MAX_PROBLEMS
 from hemocast.units import to_g_per_dl
 
@@ -39,6 +39,7 @@ class _When(NamedTuple):
 
 
 _NOT_YET = _When(OPEN, OPEN, OPEN)
+_NEVER = datetime.min.replace(tzinfo=UTC)
 
 
 class _Clock:
@@ -53,22 +54,22 @@ class _Clock:
     def read(self, moment: Moment | None, field: str, position: int = 0) -> _When:
         if moment is None:
             return _NOT_YET
+        try:
+            when = _When(*bounds(moment, self.zone))
+        except ValueError as error:
+            self.problems.append(Problem(field.format(position), str(error)))
+            return _NOT_YET
+        if when.first.year not in YEARS or when.last.year not in YEARS:
+            message = f"is outside the years {YEARS[0]} to {YEARS[-1]} in UTC"
+            self.problems.append(Problem(field.format(position), message))
+        if when.first > self.cut:
+            self.later += 1
+            return _NOT_YET
         if isinstance(moment, datetime):
-            try:
-                instant = to_utc(moment, self.zone)
-            except ValueError as error:
-                self.problems.append(Problem(field.format(position), str(error)))
-                return _NOT_YET
-            if instant <= self.cut:
-                self.repeated += moment.tzinfo is None and is_repeated(moment, self.zone)
-                return _When(instant, instant, instant)
-        else:
-            first, noon, last = day_bounds(moment, self.zone)
-            if first <= self.cut:
-                self.dates += 1
-                return _When(first, min(noon, self.cut), min(last, self.cut))
-        self.later += 1
-        return _NOT_YET
+            self.repeated += moment.tzinfo is None and is_repeated(moment, self.zone)
+            return when
+        self.dates += 1
+        return _When(when.first, min(when.likely, self.cut), min(when.last, self.cut))
 
     def warnings(self) -> tuple[Notice, ...]:
         notices = (
@@ -117,8 +118,8 @@ def resolve(history: History, zone: tzinfo = UTC) -> Record:
     labs = sorted((when.likely, value) for when, value in drawn if when.first == when.last != OPEN)
     spans = _place_stays(history, stays, [time for time, _ in labs])
     if dated := [(when, value) for when, value in drawn if when.first != when.last]:
-        places = {when: _place_lab(when, spans) for when in {when for when, _ in dated}}
-        labs = sorted(labs + [(places[when], value) for when, value in dated])
+        merged = merge_stays(spans)
+        labs = sorted(labs + [(_place_lab(when, merged), value) for when, value in dated])
 
     times = [time for span in spans for time in (span.admitted, span.discharged)]
     times += [time for time, _ in labs[-1:]] + [stated.likely]
@@ -150,28 +151,33 @@ def _place_stays(
         begin = min(admitted.likely, discharged.last)
         end = max(discharged.likely, admitted.first)
         if admitted.first < begin:
-            others = _between(discharges, admitted.first, begin)
-            floor = max((time for time in others if time < begin), default=None)
-            labs = _between(lab_times, admitted.first, begin)
-            begin = min((time for time in labs if floor is None or time > floor), default=begin)
+            floor = _before(discharges, begin)
+            low = max(bisect_left(lab_times, admitted.first), bisect_right(lab_times, floor))
+            begin = min([begin, *lab_times[low : low + 1]])
         if end < discharged.last:
-            others = _between(admissions, end, discharged.last)
-            ceiling = min((time for time in others if time > end), default=OPEN)
-            labs = _between(lab_times, end, discharged.last)
-            end = max((time for time in labs if time < ceiling), default=end)
+            ceiling = _after(admissions, end)
+            high = min(bisect_right(lab_times, discharged.last), bisect_left(lab_times, ceiling))
+            end = max([end, *lab_times[max(high - 1, 0) : high]])
         spans.append(Span(begin, end, history.stays[position], position))
     return spans
 
 
-def _between(times: list[datetime], first: datetime, last: datetime) -> list[datetime]:
-    return times[bisect_left(times, first) : bisect_right(times, last)]
+def _before(times: list[datetime], time: datetime) -> datetime:
+    place = bisect_left(times, time)
+    return times[place - 1] if place else _NEVER
 
 
-def _place_lab(when: _When, spans: list[Span]) -> datetime:
+def _after(times: list[datetime], time: datetime) -> datetime:
+    place = bisect_right(times, time)
+    return times[place] if place < len(times) else OPEN
+
+
+def _place_lab(when: _When, stays: list[MergedStay]) -> datetime:
     """The instant nearest noon that is in hospital, on a day that has one."""
+    following = bisect_right(stays, when.likely, key=lambda stay: stay.admitted)
     inside = (
-        min(max(when.likely, span.admitted), span.discharged)
-        for span in spans
-        if span.admitted <= when.last and span.discharged >= when.first
+        min(max(when.likely, stay.admitted), stay.discharged)
+        for stay in stays[max(following - 1, 0) : following + 1]
+        if stay.admitted <= when.last and stay.discharged >= when.first
     )
-    return min(inside, key=lambda time: (abs(time - when.likely), time), default=when.likely)
+    return min(inside, key=lambda time: abs(time - when.likely), default=when.likely)

@@ -156,8 +156,8 @@ def test_a_history_survives_json_with_the_largest_seed():
 
 
 def test_a_huge_list_is_refused_before_it_is_read():
-    with pytest.raises(LimitError, match="hemoglobin: has 100,001 entries"):
-        parse_history(document(labs=[None] * (MAX_ENTRIES + 1)))
+    with pytest.raises(LimitError, match="hemoglobin: has 50,001 entries"):
+        parse_history(document(labs=[None] * (MAX_ENTRIES["hemoglobin"] + 1)))
 
 
 def test_the_schema_describes_every_field():

@@ -266,6 +266,10 @@ class TestTheSitesZone:
         with pytest.raises(InputError, match=r"hemoglobin\[0].time: .* does not exist in America"):
             self.build(labs=[lab("03-08T02:30")])
 
+    def test_refuses_a_time_that_could_not_be_stored_in_utc(self):
+        with pytest.raises(InputError, match=r"hemoglobin\[0].time: is outside the years"):
+            self.build(labs=[lab("2999-12-31T23:00")], as_of="03-12")
+
     def test_warns_of_a_time_that_was_twice(self):
         assert codes(self.build(labs=[lab("2025-11-02T01:30")])) == {"ambiguous_time"}
 

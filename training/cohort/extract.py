@@ -25,6 +25,18 @@ from training.cohort.times import TimeReader
 
 _Value = TypeVar("_Value")
 
+# Ids are matched as text, but pandas writes 12 as 12.0 and a spreadsheet writes 51222 as 51,222.
+# Past 15 digits a float has lost the id, so that one is left to match nothing.
+_MACROS = r"""
+CREATE MACRO tidy(cell) AS trim(coalesce(cell::VARCHAR, ''));
+CREATE MACRO tidy_id(cell) AS CASE
+    WHEN regexp_full_match(cell::VARCHAR, '-?\d+') THEN cell::VARCHAR
+    WHEN regexp_full_match(tidy(cell), '-?\d{1,3}([,.\p{Zs}]\d{3})+')
+        THEN regexp_replace(tidy(cell), '[^-\d]', '', 'g')
+    ELSE regexp_replace(tidy(cell), '^(-?\d{1,15})[.,]0$', '\1')
+END
+"""
+
 
 @dataclass(frozen=True)
 class Source:
@@ -78,6 +90,7 @@ class Extract:
         encoding: str | None,
     ) -> None:
         self._connection, self._scratch = database
+        self._connection.execute(_MACROS)
         self._folders = folders
         self._encoding = encoding
         self._loaded: dict[str, tuple[str, tuple[str, ...]]] = {}
@@ -142,7 +155,7 @@ class Extract:
         if missing := [name for name in source.columns if column_key(name) not in places]:
             raise InputError(Problem(table.path.name, f"has no {name} column") for name in missing)
         cells = ", ".join(
-            f"trim(coalesce(c{places[key]}::VARCHAR, '')) AS {name}"
+            f"{'tidy_id' if name.endswith('id') else 'tidy'}(c{places[key]}) AS {name}"
             if (key := column_key(name)) in places
             else f"'' AS {name}"
             for name in source.columns + source.optional_columns

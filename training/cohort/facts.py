@@ -6,12 +6,11 @@ from datetime import tzinfo
 from pydantic import ValidationError
 
 from hemocast.comorbidity import FLAGS, charlson_score, find_conditions
-from hemocast.dates import Moment
+from hemocast.dates import Moment, bounds
 from hemocast.history import Lab, Stay
 from hemocast.periods import Period
 from hemocast.stays import OPEN, MergedStay, Span, find_index, merge_stays
 from hemocast.units import parse_unit
-from training.cohort.follow_up import bounds
 from training.cohort.tally import Tally
 
 

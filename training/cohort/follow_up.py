@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 from hemocast.covariates import STUDY_AGE, age_at
-from hemocast.dates import Moment, day_bounds, to_utc
+from hemocast.dates import Moment, bounds
 from hemocast.errors import OutsidePopulationError, Problem
 from hemocast.history import History
 from hemocast.normalize import explicit_history
@@ -31,14 +31,6 @@ class FollowUp:
     index_position: int
     stays_in_window: tuple[int, ...]
     """These and `index_position` are positions in the history as it was given."""
-
-
-def bounds(moment: Moment, zone: tzinfo) -> tuple[datetime, datetime, datetime]:
-    """The first, the likeliest and the last instant that a time or a date can mean."""
-    if isinstance(moment, datetime):
-        instant = to_utc(moment, zone)
-        return instant, instant, instant
-    return day_bounds(moment, zone)
 
 
 def settle(

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from hemocast.dates import bounds
 from hemocast.errors import InputError, Problem
-from training.cohort.follow_up import WINDOW, bounds
+from training.cohort.follow_up import WINDOW
 from training.cohort.member import MIN_INDEX_LABS, Member, too_few_labs
 from training.cohort.tally import Tally
 
@@ -35,7 +36,9 @@ def select_survivors(candidates: Iterable[Member], tally: Tally) -> Iterator[Mem
         ]
         message = f"No patient meets the inclusion rules: {'; '.join(reasons) or 'none was found'}."
         raise InputError(Problem("", message))
-    if sparse:
+    if not tally.kept["hemoglobin"]:
+        tally.note("No hemoglobin was found. For OMOP and FHIR, list its local codes in --mapping.")
+    elif sparse:
         tally.note(
             f"Of the patients kept, {sparse:,} have {too_few_labs(MIN_INDEX_LABS)}. By the paper's "
             "rule, train and validate leave them out, unless --min-index-labs is lowered."

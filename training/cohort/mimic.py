@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from hemocast.dates import DateOrder, Moment
+from hemocast.dates import DateOrder, Moment, bounds
 from hemocast.history import History, Patient, Stay
 from hemocast.periods import Period, icu_days, prior_emergency
 from hemocast.spelling import parse_flag, parse_sex
 from hemocast.stays import OPEN, MergedStay
 from training.cohort import facts
 from training.cohort.extract import Entry, Extract, Source, open_extract
-from training.cohort.follow_up import NO_ICU_STAY, bounds
+from training.cohort.follow_up import NO_ICU_STAY
 from training.cohort.member import Member
 from training.cohort.provenance import Provenance
 from training.cohort.tally import Tally

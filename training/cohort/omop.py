@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, tzinfo
 from pathlib import Path
 
-from hemocast.dates import YEARS, DateOrder, Moment
+from hemocast.dates import YEARS, DateOrder, Moment, bounds
 from hemocast.errors import InputError, Problem
 from hemocast.history import History, Lab, Patient, Stay
 from hemocast.mapping import OmopMapping
@@ -18,7 +18,7 @@ from hemocast.stays import MergedStay
 from hemocast.text import quote
 from training.cohort import facts
 from training.cohort.extract import Entry, Extract, open_extract
-from training.cohort.follow_up import NO_ICU_STAY, bounds
+from training.cohort.follow_up import NO_ICU_STAY
 from training.cohort.member import Member
 from training.cohort.omop_tables import as_texts, omop_sources
 from training.cohort.tally import Tally

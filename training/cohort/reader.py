@@ -9,13 +9,12 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from hemocast.dates import DateOrder, Moment
+from hemocast.dates import DateOrder, Moment, bounds
 from hemocast.errors import InputError, OutsidePopulationError, Problem
 from hemocast.explain import explain
 from hemocast.history import History, Lab, Options, Patient, Stay
 from hemocast.text import quote
 from training.cohort.columns import EXTRA, LABS, PATIENTS, STAYS, Layout
-from training.cohort.follow_up import bounds
 from training.cohort.member import MIN_INDEX_LABS, Cohort, Member
 from training.cohort.provenance import read_provenance
 from training.cohort.sheets import Row, Sheets

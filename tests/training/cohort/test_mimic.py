@@ -85,6 +85,10 @@ def test_optional_tables_may_be_absent(tmp_path):
             "utf-16",
         ),
         (lambda text: re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\2/\3/\1", text) + "\n,\n", "utf-8"),
+        (
+            lambda text: text.replace("1,51222,", '1.0,"51,222",').replace(",11,2", ",11.0,2"),
+            "utf-8",
+        ),
         (lambda text: text.replace("Checked", "Geprüft"), "cp1252"),
     ],
 )
