@@ -19,19 +19,21 @@ from sampler.event_slopes import (
 )
 from sampler.gaussian_slopes import add_gaussian_slopes
 from sampler.geometry import Geometry
-from sampler.hazards import prepare_hazards, recovery_mean, weigh
+from sampler.hazards import prepare_hazards, recovery_mean, scale_one, weigh
 from sampler.jit import inline, kernel, part
-from sampler.lanes import WIDTH, Floats, Integers, copy_lanes, splat, store
+from sampler.lanes import LAST, WIDTH, Floats, Integers, copy_lanes, splat, store, whole_lanes
+from sampler.linear import dot
 from sampler.patient_chain import (
     GUIDE_ADMISSION,
+    GUIDE_DELAY,
     GUIDE_DISCHARGE,
-    GUIDE_INFORMATION,
+    guide_information,
     guided,
     move_block,
     move_each_rate,
     move_effects,
 )
-from sampler.patient_state import enter
+from sampler.patient_state import enter, set_effects
 from sampler.profile import Wiring, add_score, fill_profile, positive
 from sampler.records import Patient, Records, patient_at, phase_of
 from sampler.streams import Stream, start_stream
@@ -46,7 +48,7 @@ class Population(NamedTuple):
     wiring: Wiring
     design: Floats
     guides: Floats
-    """For each stay, the guide to its log rate and the typical hemoglobin at its ends."""
+    """For each stay, the guide to its log rate, with a stand-in for hemoglobin at its ends."""
     parameters: Floats
     whitened: Floats
     log_rates: Floats
@@ -131,13 +133,44 @@ def event_gradient(
     return value
 
 
+@kernel
+def fill_end_maps(population: Population, work: Workspace, maps: Floats) -> None:
+    """For each end of each recovering stay, hemoglobin there as a linear function of whitened θ."""
+    records, geometry, effects, first = population.records, population.geometry, work.effects, 0
+    for position in range(len(records.patients)):
+        patient = _load_patient(population, position, work)
+        width = whole_lanes(patient.size)
+        for k in range(patient.size if patient.recoveries else 0):
+            for other in range(patient.size):
+                effects.whitened[other] = 1.0 if other == k else 0.0
+            set_effects(records, geometry, patient, work.setting, work.rates, effects, work.scratch)
+            for row in range(2 * patient.recoveries):
+                panel = records.stay_panels[patient.first_stay + row // 2, row % 2]
+                at = first + row * width
+                maps[at + k] = effects.hemoglobin[panel * WIDTH + LAST] - (maps[at] if k else 0.0)
+        first += 2 * patient.recoveries * width
+
+
+@kernel
+def apply_end_maps(population: Population, maps: Floats) -> None:
+    """Set the guides' hemoglobin from whitened θ, which stays put while the parameters move."""
+    first = 0
+    for position in range(len(population.design)):
+        patient = patient_at(population.records, position)
+        whitened = population.whitened[patient.first_effect :]
+        for row in range(2 * patient.recoveries):
+            value = scale_one(population.geometry, dot(maps[first:], whitened, patient.size))
+            population.guides[patient.first_stay + row // 2, GUIDE_ADMISSION + row % 2] = value
+            first += whole_lanes(patient.size)
+
+
 @inline
 def _frame(
     profile: Floats, patient: Patient, stay: int, guide: Floats
 ) -> tuple[float, float, float]:
     ends = guide[GUIDE_ADMISSION], guide[GUIDE_DISCHARGE]
     prior_mean = recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1])
-    return guided(positive(profile, slots.RECOVERY_VARIANCE), prior_mean, guide)
+    return guided(profile, prior_mean, guide)
 
 
 @kernel
@@ -159,14 +192,15 @@ def _add_frame_slopes(patient: Patient, guides: Floats, work: Workspace, slopes:
     for stay in range(patient.recoveries):
         guide, by_rate = (
             guides[patient.first_stay + stay],
-            slopes.rates[stay] + slopes.prior_rates[stay],
+            slopes.rates[stay, 0] + slopes.prior_rates[stay],
         )
         mean, sd, share = _frame(profile, patient, stay, guide)
         ends = guide[GUIDE_ADMISSION], guide[GUIDE_DISCHARGE]
         add_mean_slopes(slopes.profile, phase_of(patient, stay), ends[0], ends[1], by_rate * share)
-        mean_slope = share * variance * guide[GUIDE_INFORMATION] - (1.0 - share) * mean
+        mean_slope = share * variance * guide_information(profile, guide) - (1.0 - share) * mean
         sd_slope = 0.5 * share * (by_rate * (work.rates.log_rates[stay] - mean) + 1.0)
         slopes.profile[slots.RECOVERY_VARIANCE] += by_rate * mean_slope + sd_slope
+        slopes.profile[slots.RECOVERY_DELAY] += by_rate * share * variance * guide[GUIDE_DELAY]
         log_jacobian += math.log(sd)
     return log_jacobian
 
@@ -177,8 +211,8 @@ def marginal_gradient(
 ) -> float:
     """The log density and its gradient, with θ held in whitened form and each rate in its frame.
 
-    The gradient leaves out the hazards' own slots. `by_rate` gets the likelihood's derivative by
-    each log rate, from which guides are learned.
+    The gradient leaves out the hazards' own slots. `by_rate` gets `Slopes.rates` for every stay,
+    from which guides are learned.
     """
     records, geometry, setting = population.records, population.geometry, work.setting
     effects, log_rates, value = work.effects, work.rates.log_rates, 0.0
@@ -192,7 +226,8 @@ def marginal_gradient(
         add_gaussian_slopes(records, geometry, patient, work, slopes)
         value += _add_frame_slopes(patient, population.guides, work, slopes)
         for stay in range(patient.recoveries):
-            by_rate[patient.first_stay + stay] = slopes.rates[stay]
+            for term in range(2):
+                by_rate[patient.first_stay + stay, term] = slopes.rates[stay, term]
         score = scores[position % len(scores)]
         add_score(population.wiring, slopes.profile, population.design[position], score)
     return value

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sampler import slots
 from sampler.geometry import Geometry
 from sampler.hazards import (
@@ -43,7 +45,7 @@ class Slopes(NamedTuple):
     prior_rates: Floats
     """By each log λ, through its own prior."""
     rates: Floats
-    """By each log λ, through everything else."""
+    """By each log λ, through everything else; and each stay's share of the slope by the delay."""
     squares: Floats
     rows: Floats
     vectors: Floats
@@ -57,7 +59,7 @@ def allocate_slopes(extent: Extent) -> Slopes:
         hemoglobin=aligned_zeros(extent.panels * WIDTH),
         effects=aligned_zeros(extent.width),
         prior_rates=aligned_zeros(padded(extent.stays)),
-        rates=aligned_zeros(padded(extent.stays)),
+        rates=np.zeros((extent.stays, 2)),
         squares=aligned_zeros(3, extent.width, extent.width),
         rows=aligned_zeros(extent.rows, extent.width),
         vectors=aligned_zeros(3, extent.width),

@@ -37,7 +37,7 @@ from sampler.workspace import EVENT_COUNTS, EXPOSURES, Effects, Workspace
 MONITORS = 5
 """Hemoglobin now, the trend a year on, the last stay's effect and log rate, and the exposure."""
 
-_BURN_IN_ROUNDS = 12
+_BURN_IN_STEPS = 12
 
 
 class Job(NamedTuple):
@@ -55,6 +55,8 @@ class Job(NamedTuple):
     """A row for each draw: they differ in the imputed covariates."""
     first_paths: Integers
     """Where each draw's paths begin, and where the last one's end."""
+    rate_interval: int
+    """How many paths there are to one round of moves of every recovery rate."""
     checkpoints: Floats
     """Days from `as_of` to the horizon, on the study's clock."""
     probe_days: Floats
@@ -153,10 +155,13 @@ def _probe(job: Job, patient: Patient, work: Workspace, course: Course, out: Flo
 
 
 @inline
-def switch_draw(job: Job, draw: int, work: Workspace, stream: Stream) -> None:
-    """Carry the state to another draw with θ whitened and the rates standardised, and settle."""
-    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
-    profile, log_rates = work.setting.profile, work.rates.log_rates
+def _switch_draw(job: Job, draw: int, work: Workspace) -> None:
+    """Carry the state to another draw, with θ whitened and the rates standardised."""
+    patient, profile, log_rates = (
+        patient_at(job.records, 0),
+        work.setting.profile,
+        work.rates.log_rates,
+    )
     scale = math.exp(-0.5 * profile[slots.RECOVERY_VARIANCE])
     for stay in range(patient.recoveries):
         log_rates[stay] -= profile[slots.RECOVERY_OFFSET + phase_of(patient, stay)]
@@ -165,23 +170,34 @@ def switch_draw(job: Job, draw: int, work: Workspace, stream: Stream) -> None:
     for stay in range(patient.recoveries):
         offset = profile[slots.RECOVERY_OFFSET + phase_of(patient, stay)]
         log_rates[stay] = offset + scale * log_rates[stay]
-    enter(records, geometry, patient, work)
-    for _ in range(1 if draw else _BURN_IN_ROUNDS):
-        move_effects(records, geometry, patient, work, stream)
-        if patient.recoveries:
-            move_each_rate(records, geometry, patient, job.guides, work, stream)
+    enter(job.records, job.geometry, patient, work)
 
 
 @inline
-def step(job: Job, work: Workspace, stream: Stream) -> bool:
-    """The moves between two paths. Returns whether the plain θ move was accepted."""
+def _step(job: Job, count: int, work: Workspace, stream: Stream) -> bool:
+    """The moves before a draw's path number `count`. Returns whether the last was accepted."""
     records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
-    # A long history's factor is dear, so its rates move only when the draw changes.
-    if 0 < patient.recoveries <= BLOCK_STAYS:
+    if patient.recoveries and count % job.rate_interval == 0:
+        move_each_rate(records, geometry, patient, job.guides, work, stream)
+    # A move of the rates with θ needs a new factor, which is dear for a long history. It is worth
+    # one for every path only where the latest stay's rate, which shapes the future, has met data.
+    interval = 1 if patient.recoveries == patient.stays else job.rate_interval
+    if 0 < patient.recoveries <= BLOCK_STAYS and count % interval == 0:
         move_block(records, geometry, patient, job.guides, work, stream)
     else:
         move_effects(records, geometry, patient, work, stream)
     return move_effects(records, geometry, patient, work, stream)
+
+
+@part
+def advance(job: Job, draw: int, path: int, work: Workspace, stream: Stream) -> bool:
+    """Bring the chain to the state that a path starts from."""
+    count, accepted = path - job.first_paths[draw], False
+    if count == 0:
+        _switch_draw(job, draw, work)
+    for _ in range(1 if path else _BURN_IN_STEPS):
+        accepted = _step(job, count, work, stream)
+    return accepted
 
 
 @inline
@@ -212,11 +228,8 @@ def simulate_futures(
     start_stream(chain_stream, key, 0)
     accepted = 0
     for draw in range(len(job.parameters)):
-        switch_draw(job, draw, work, chain_stream)
-        if len(daily.hemoglobin):
-            _probe(job, patient, work, course, futures.probes[draw])
         for path in range(job.first_paths[draw], job.first_paths[draw + 1]):
-            accepted += step(job, work, chain_stream)
+            accepted += advance(job, draw, path, work, chain_stream)
             monitor(job, work, futures.monitors[path])
             start_stream(stream, key, 1 + path)
             _simulate(job, work, course, futures, path, stream)
@@ -226,6 +239,8 @@ def simulate_futures(
                 wander = draw_wander(setting, means, now, stream)
                 geometry, tables, profile = job.geometry, job.tables, setting.profile
                 write_path(geometry, tables, profile, course, now, wander, daily, path, stream)
+        if len(daily.hemoglobin):
+            _probe(job, patient, work, course, futures.probes[draw])
     return accepted
 
 
@@ -237,9 +252,8 @@ def sample_posterior(
     patient = patient_at(job.records, 0)
     start_stream(stream, key, 0)
     for draw in range(len(job.parameters)):
-        switch_draw(job, draw, work, stream)
         for path in range(job.first_paths[draw], job.first_paths[draw + 1]):
-            step(job, work, stream)
+            advance(job, draw, path, work, stream)
             monitor(job, work, monitors[path])
             for k in range(1, patient.size):
                 states[path, k - 1] = work.effects.values[k]

@@ -175,7 +175,7 @@ def _add_decay_slopes(
                 shape = item(records.stay_shape, patient.first_stay + stay, first + k)
                 rate_slope += shape * by_rate[k]
                 delay_slope += shape * by_delay[k]
-        slopes.rates[stay] = rate_slope
+        slopes.rates[stay, 0], slopes.rates[stay, 1] = rate_slope, delay_slope
         slopes.profile[slots.RECOVERY_DELAY] += delay_slope
 
 

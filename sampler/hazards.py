@@ -21,6 +21,7 @@ from sampler.lanes import (
     exp,
     item,
     load,
+    prefetch,
     splat,
     store,
     total,
@@ -106,6 +107,8 @@ def prepare_hazards(
         at = patient.first_panel + panel
         place, phase = records.panel_facts[at, IN_HOSPITAL], records.panel_facts[at, PHASE]
         terms, weight = panel_terms(records, geometry, at), load(records.panel_times, at, 2, 0)
+        for k in range(geometry.trend_size + place * geometry.stay_size):
+            prefetch(records.panel_basis, at, k, 0)
         leaving = log_baseline(profile, place, phase, terms)
         store(weight * exp(leaving), setting.baseline, 0, panel * WIDTH)
         if records.panel_facts[at, EVENT] == LEAVES:

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,6 +16,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # would make threads that share a cohort wait on each other. Fused multiply-add is the only
 # fast-math licence taken: NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+
+# Nearly every loop here runs a handful of times, so unrolling it costs more than it saves, both
+# to compile and to run. LLVM has only this process-wide switch; it changes no result.
+llvmlite.binding.set_option("", "--unroll-runtime=false")
 
 
 @cache

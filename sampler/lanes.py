@@ -5,6 +5,8 @@ function here is plain NumPy, which defines it and runs when the JIT is off; `la
 numba how to turn it into vector instructions. Arithmetic and `value[lane]` work as on an array.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,6 +38,10 @@ def item(array: Floats, *index: int) -> float:
     return float(array[index])
 
 
+def prefetch(array: Floats, *index: int) -> None:
+    """Start to bring a place into the processor's cache. It changes no result."""
+
+
 def splat(value: float) -> Lanes:
     return np.full(WIDTH, value)
 
@@ -55,7 +61,7 @@ def where_below(
     return np.where(value < bound, then, otherwise)
 
 
-lanes_codegen.register(load, store, item, splat, total, exp, where_below)
+lanes_codegen.register(load, store, item, prefetch, splat, total, exp, where_below)
 
 
 @inline
@@ -92,7 +98,7 @@ def padded(count: int) -> int:
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no load of eight straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + WIDTH)
     start = -raw.__array_interface__["data"][0] // raw.itemsize % WIDTH
     return raw[start : start + size].reshape(shape)

@@ -79,6 +79,14 @@ def _item(context: Any, builder: Any, call: Any, values: Any) -> Any:
     return builder.load(_address(context, builder, call.args, values))
 
 
+def _prefetch(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    address = builder.bitcast(_address(context, builder, call.args, values), cgutils.voidptr_t)
+    prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
+    function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+    builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # To read, soon, as data.
+    return context.get_dummy_value()
+
+
 def _load(context: Any, builder: Any, call: Any, values: Any) -> Any:
     address = _address(context, builder, call.args, values)
     return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8, typ=_VECTOR)
@@ -147,7 +155,14 @@ def _arithmetic(instruction: str) -> Emitter:
 
 
 def register(
-    load: Any, store: Any, item: Any, splat: Any, total: Any, exp: Any, where_below: Any
+    load: Any,
+    store: Any,
+    item: Any,
+    prefetch: Any,
+    splat: Any,
+    total: Any,
+    exp: Any,
+    where_below: Any,
 ) -> None:
     """Bind the functions of `lanes`, and Python's operators, to their machine code."""
     lanes, number = LanesType, types.Number
@@ -155,6 +170,7 @@ def register(
     either = (lanes, number)
     _define(load, _LANES, _load, *places)
     _define(item, types.float64, _item, *places)
+    _define(prefetch, types.none, _prefetch, *places)
     _define(store, types.none, _store, *[(lanes, *place) for place in places])
     _define(splat, _LANES, _splat, (number,))
     _define(total, types.float64, _total, (lanes,))

@@ -2,7 +2,7 @@
 
 The posterior is m(λ) N(θ | λ) W(θ, λ), with the Gaussian part known exactly. A *guide* sharpens
 the proposals for a stay's log λ: it is a Gaussian stand-in for the likelihood, as a precision and
-a precision times a location. With a guide of zeros, proposals come from the prior.
+a precision times a location; the location moves with the recovery's delay. With a guide of zeros, proposals come from the prior.
 """
 
 import math
@@ -21,7 +21,8 @@ from sampler.streams import Stream, exponential, normal, uniform
 from sampler.trajectory import fill_decay, first_panel_after
 from sampler.workspace import LOG_MARGINAL, LOG_WEIGHT, Workspace
 
-GUIDE_PRECISION, GUIDE_INFORMATION, GUIDE_ADMISSION, GUIDE_DISCHARGE = range(4)
+GUIDE_PRECISION, GUIDE_INFORMATION, GUIDE_ADMISSION, GUIDE_DISCHARGE, GUIDE_DELAY = range(5)
+GUIDE_SIZE = 5
 
 BLOCK_STAYS = 3
 """How many consecutive stays' rates move together with θ."""
@@ -32,10 +33,16 @@ _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY = 0.25, 0.85
 
 
 @inline
-def guided(variance: float, prior_mean: float, guide: Floats) -> tuple[float, float, float]:
+def guide_information(profile: Floats, guide: Floats) -> float:
+    return float(guide[GUIDE_INFORMATION] + guide[GUIDE_DELAY] * profile[slots.RECOVERY_DELAY])
+
+
+@inline
+def guided(profile: Floats, prior_mean: float, guide: Floats) -> tuple[float, float, float]:
     """The mean and sd of log λ under its prior and the guide, and the prior's share in the mean."""
+    variance = positive(profile, slots.RECOVERY_VARIANCE)
     share = 1.0 / (1.0 + variance * guide[GUIDE_PRECISION])
-    mean = share * (prior_mean + variance * guide[GUIDE_INFORMATION])
+    mean = share * (prior_mean + variance * guide_information(profile, guide))
     return mean, math.sqrt(variance * share), share
 
 
@@ -51,8 +58,7 @@ def _proposal_frame(
 ) -> tuple[float, float]:
     admission, discharge = stay_ends(records, geometry, patient, hemoglobin, stay)
     prior_mean = recovery_mean(profile, phase_of(patient, stay), admission, discharge)
-    variance = positive(profile, slots.RECOVERY_VARIANCE)
-    mean, sd, _ = guided(variance, prior_mean, guides[patient.first_stay + stay])
+    mean, sd, _ = guided(profile, prior_mean, guides[patient.first_stay + stay])
     return mean, sd
 
 

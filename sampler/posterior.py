@@ -14,6 +14,7 @@ from sampler.covariates import encode, impute, to_numbers
 from sampler.events import EDGES
 from sampler.futures import Job
 from sampler.lanes import WIDTH, Floats
+from sampler.patient_chain import GUIDE_SIZE
 from sampler.records import Patient, pack
 from sampler.specification import Specification
 from sampler.structure import Structure, build_structure
@@ -87,12 +88,13 @@ def build_job(posterior: Posterior, timeline: Timeline, horizon: int, paths: int
         geometry=structure.geometry,
         tables=structure.tables,
         wiring=structure.wiring,
-        guides=np.zeros((patient.stays, 4)),
+        guides=np.zeros((patient.stays, GUIDE_SIZE)),
         admitted=np.array(timeline.admitted, dtype=np.float64),
         discharged=np.array(timeline.discharged, dtype=np.float64),
         parameters=posterior.draws[chosen],
         design=_design(posterior, timeline, count, seed),
         first_paths=np.arange(count + 1) * paths // count,
+        rate_interval=max(PATHS_PER_DRAW, -(-paths // affordable)),
         checkpoints=timeline.end + checkpoint_days(horizon),
         probe_days=timeline.end + probe_days,
     )

@@ -8,7 +8,7 @@ import math
 
 from sampler import slots
 from sampler.jit import inline
-from sampler.lanes import WIDTH, Floats, Lanes, at_least, exp, item, load, store
+from sampler.lanes import WIDTH, Floats, Lanes, at_least, exp, item, load, prefetch, store
 from sampler.profile import positive
 from sampler.records import ADMISSION_POINT, LONG_AGO, ROLE, Patient, Records
 from sampler.trajectory import LEAST_EXPONENT
@@ -51,6 +51,10 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> float:
     covariance = (0.0, 0.0, 0.0)
     log_root, product, last_day = 0.0, 1.0, -LONG_AGO
     for point in range(patient.points):
+        # This loop waits on its divisions, which leaves time to fetch what the design will read.
+        for column in range(0, records.point_trend.shape[1], WIDTH):
+            prefetch(records.point_trend, patient.first_point + point, column)
+        prefetch(records.point_shape, patient.first_point + point, 0)
         if records.point_facts[patient.first_point + point, ROLE] == ADMISSION_POINT:
             continue
         slow, both, fast = drift(

@@ -14,6 +14,7 @@ class Block(ABC):
 
     def __init__(self, chain: Chain, indices: Integers) -> None:
         self.chain, self.indices = chain, indices
+        self.held_back = np.isin(indices, chain.problem.recovery_parameters)
         self.position = chain.state.parameters[indices]
 
     @abstractmethod

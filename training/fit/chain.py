@@ -6,7 +6,9 @@ import numpy as np
 
 from sampler.cohort_passes import (
     Population,
+    apply_end_maps,
     event_gradient,
+    fill_end_maps,
     log_densities,
     marginal_gradient,
     move_patients,
@@ -14,7 +16,8 @@ from sampler.cohort_passes import (
 )
 from sampler.covariates import encode
 from sampler.event_slopes import allocate_slopes
-from sampler.lanes import WIDTH, Floats, Integers, aligned_zeros
+from sampler.lanes import WIDTH, Floats, Integers, aligned_zeros, padded
+from sampler.records import Patient
 from sampler.streams import empty_stream
 from sampler.workspace import allocate, extent_of
 from training.fit.problem import FitProblem
@@ -37,12 +40,15 @@ class ChainState:
 class Chain:
     """Works on its own copy of a state, which updates change in place."""
 
-    def __init__(self, problem: FitProblem, state: ChainState, guides: Floats) -> None:
+    def __init__(
+        self, problem: FitProblem, state: ChainState, guides: Floats, end_maps: Floats | None = None
+    ) -> None:
         self.problem, self.state, self.guides = problem, state.copy(), np.array(guides)
+        self.end_maps = np.empty(0) if end_maps is None else end_maps
         records, geometry = problem.records, problem.structure.geometry
         self.design = encode(problem.structure.specification, state.covariates)
         self.hemoglobin = aligned_zeros(len(records.panel_facts) * WIDTH)
-        self.by_rate = np.zeros_like(state.log_rates)
+        self.by_rate = np.zeros((len(state.log_rates), 2))
         self._work = allocate(records, geometry, keep_filter=True)
         self._slopes = allocate_slopes(extent_of(records, geometry))
 
@@ -66,7 +72,17 @@ class Chain:
 
     def move_patients(self, generator: np.random.Generator) -> float:
         key = np.uint64(generator.integers(2**63))
-        return move_patients(self._current, self._work, empty_stream(), key)
+        acceptance = move_patients(self._current, self._work, empty_stream(), key)
+        if len(self.end_maps):
+            apply_end_maps(self._current, self.end_maps)
+        return acceptance
+
+    def map_ends(self, log_rates: Floats) -> Floats:
+        """End maps under the current parameters and these rates."""
+        patients = Patient(*self.problem.records.patients.T)
+        maps = np.zeros(2 * np.sum(patients.recoveries * padded(patients.size)))
+        fill_end_maps(self._population(self.state.parameters, log_rates), self._work, maps)
+        return maps
 
     def log_densities(self, positions: Integers) -> Floats:
         values = np.empty(len(positions))
@@ -74,7 +90,7 @@ class Chain:
         return values
 
     def rate_frames(self, parameters: Floats) -> tuple[Floats, Floats]:
-        means, sds = np.zeros_like(self.by_rate), np.ones_like(self.by_rate)
+        means, sds = np.zeros(len(self.by_rate)), np.ones(len(self.by_rate))
         population = self._population(parameters, self.state.log_rates)
         rate_frames(population, self._work.setting.profile, means, sds)
         return means, sds

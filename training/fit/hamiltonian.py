@@ -10,18 +10,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from sampler.lanes import Floats
 
 LogDensity = Callable[[Floats], tuple[float, Floats]]
 
-LONGEST_STEP = 0.45 * math.pi
+LONGEST_STEP = 0.32 * math.pi
 MOST_STEPS = 32
 
-# A quarter turn gives an independent draw. Going further overshoots, which speeds up the
-# parameters that the patients' latent state holds back.
-_ANGLES = (0.55 * math.pi, 0.8 * math.pi)
+# A quarter turn gives an independent draw. Parameters that the patients' latent state holds back
+# turn further, nearly to their mirror image, which about doubles how far they get in a sweep.
+_ANGLES = (0.5 * math.pi, 0.62 * math.pi)
+_OVERSHOOT = 1.55
 # Now and then a move takes short steps, to get out of a corner where the curvature is high.
 _CAUTIOUS_SHARE, _CAUTIOUS_SCALE = 0.05, 0.25
 
@@ -36,6 +38,7 @@ def hamiltonian_move(
     log_density: LogDensity,
     position: Floats,
     precision: Floats,
+    held_back: NDArray[np.bool_],
     step_size: float,
     generator: np.random.Generator,
 ) -> Move:
@@ -46,14 +49,15 @@ def hamiltonian_move(
     step = min(angle / steps, step_size)
     if generator.random() < _CAUTIOUS_SHARE:
         step *= _CAUTIOUS_SCALE
-    kick, drift = math.tan(step / 2), math.sin(step)
+    turns = np.where(held_back, _OVERSHOOT * step, step)
+    kick, drift = np.tan(turns / 2), np.sin(turns)
     momentum = generator.standard_normal(len(position))
     threshold = generator.random()
     value, gradient = log_density(position)
     start, proposal = value - 0.5 * momentum @ momentum, position
     for _ in range(steps):
         momentum = momentum + kick * (whiten @ gradient)
-        proposal = proposal + drift * (momentum @ whiten)
+        proposal = proposal + (drift * momentum) @ whiten
         value, gradient = log_density(proposal)
         if not (value > start - 1e4 and np.abs(gradient).max() < 1e100):
             return Move(position, 0.0)

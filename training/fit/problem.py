@@ -11,7 +11,7 @@ from hemocast.timeline import Timeline
 from sampler import slots
 from sampler.covariates import SMALLEST_GROUP, summarize, to_numbers
 from sampler.lanes import Floats, Integers
-from sampler.records import Patient, Records, pack
+from sampler.records import Records, pack
 from sampler.specification import Specification
 from sampler.structure import Structure, build_structure
 from training.fit.priors import Priors, build_priors
@@ -31,15 +31,7 @@ class FitProblem:
     """The parameters that move with θ in whitened form: those of hemoglobin and its recovery."""
     event_block: Integers
     """The parameters that move with hemoglobin held: those of the hazards, and recovery again."""
-
-    @property
-    def recovering(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
-        """For each stay, whether its recovery rate is part of the chain."""
-        patients = Patient(*self.records.patients.T)
-        flags = np.ones(len(self.records.stay_end), dtype=bool)
-        last_stays = np.asarray(patients.first_stay + patients.stays - 1)
-        flags[last_stays[patients.recoveries < patients.stays]] = False
-        return flags
+    recovery_parameters: Integers
 
 
 def _covariate_table(timelines: Sequence[Timeline], specification: Specification) -> Floats:
@@ -87,6 +79,7 @@ def build_problem(timelines: Sequence[Timeline], structure: Structure) -> FitPro
         covariates=table,
         summaries={name: summarize(covariate, column) for (name, covariate), column in covariates},
         marginal_block=np.flatnonzero(~is_hazard),
+        recovery_parameters=np.flatnonzero(is_recovery & ~is_hazard),
         event_block=np.flatnonzero(is_hazard | is_recovery),
     )
 

@@ -41,7 +41,7 @@ def _generator(*entropy: int) -> np.random.Generator:
 def advance(problem: FitProblem, leg: Leg) -> tuple[ChainState, Floats, Floats]:
     """One round of one chain: its new state, its trace and its summed acceptance rates."""
     tuning, state, (seed, number, first) = leg
-    chain = Chain(problem, state, tuning.guides)
+    chain = Chain(problem, state, tuning.guides, tuning.end_maps)
     trace, acceptances = [], np.zeros(3)
     for count in range(first, first + ROUND_SWEEPS):
         acceptances += sweep(chain, tuning, _generator(seed, 2, number, count))

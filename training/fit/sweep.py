@@ -20,6 +20,7 @@ class Tuning:
     event_information: Floats
     marginal_information: Floats
     step_sizes: Floats
+    end_maps: Floats
 
     @property
     def informations(self) -> tuple[Floats, Floats]:
@@ -61,7 +62,9 @@ def update_block(
     block: Block, information: Floats, step_size: float, generator: np.random.Generator
 ) -> float:
     precision = block.precision(information)
-    move = hamiltonian_move(block.log_density, block.position, precision, step_size, generator)
+    move = hamiltonian_move(
+        block.log_density, block.position, precision, block.held_back, step_size, generator
+    )
     block.move_to(move.position)
     return move.acceptance
 

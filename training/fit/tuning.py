@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sampler.lanes import LAST, WIDTH, Floats, padded
+from sampler.lanes import Floats, padded
+from sampler.patient_chain import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.records import Patient
 from training.fit.blocks import BLOCKS, Block, MarginalBlock
 from training.fit.chain import Chain, ChainState
@@ -87,29 +88,31 @@ def _measure(chain: Chain, tuning: Tuning, generator: np.random.Generator) -> Tu
 
 
 class _GuideLearner:
-    """Regresses the likelihood's slope in each log rate on that rate, over the pilot's states."""
+    """Regresses the likelihood's slopes on each log rate, over the pilot's states."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._count = chain, 0
-        records = chain.problem.records
-        patients = Patient(*records.patients.T)
-        first_panels = np.repeat(patients.first_panel, patients.stays)
-        self._end_nodes = (first_panels + records.stay_panels.T) * WIDTH + LAST
-        self._sums = np.zeros((6, len(records.stay_end)))
+        self._sums = np.zeros((7, len(chain.guides)))
+        self._delay = np.array(
+            [name == "recovery.delay_days" for name in chain.problem.structure.names]
+        )
 
-    def observe(self, log_rates: Floats) -> None:
-        """Note the latest gradient pass, which was made at `log_rates`."""
-        scale = self._chain.problem.structure.specification.hemoglobin
-        ends = np.clip(self._chain.hemoglobin[self._end_nodes], scale.low, scale.high)
-        slopes = self._chain.by_rate
-        moments = [log_rates, log_rates**2, slopes, slopes * log_rates]
-        self._sums += np.vstack([*moments, (ends - scale.origin) / scale.unit])
+    def observe(self) -> None:
+        block, state = MarginalBlock(self._chain), self._chain.state
+        block.likelihood(block.position)
+        rates, slopes = state.log_rates, self._chain.by_rate.T
+        delay = np.full(len(rates), state.parameters[self._delay].sum())
+        self._sums += np.vstack([rates, rates**2, delay, slopes, slopes * rates])
         self._count += 1
 
-    def guides(self) -> Floats:
-        rate, square, slope, product, admission, discharge = self._sums / self._count
-        precision = np.maximum((rate * slope - product) / np.maximum(square - rate**2, 1e-3), 0.0)
-        return np.column_stack([precision, slope + precision * rate, admission, discharge])
+    def apply(self) -> None:
+        rate, square, delay, *moments = self._sums / self._count
+        slopes, products = np.array(moments[:2]), np.array(moments[2:])
+        by_rate, by_delay = (products - rate * slopes) / np.maximum(square - rate**2, 1e-3)
+        chain, precision = self._chain, np.maximum(-by_rate, 0.0)
+        chain.guides[:, GUIDE_PRECISION], chain.guides[:, GUIDE_DELAY] = precision, by_delay
+        chain.guides[:, GUIDE_INFORMATION] = slopes[0] + precision * rate - by_delay * delay
+        chain.end_maps = chain.map_ends(rate)
 
 
 def _outer_information(block: Block) -> Floats:
@@ -121,38 +124,34 @@ def tune(
     problem: FitProblem, generator: np.random.Generator, on_step: Callable[[], None]
 ) -> tuple[ChainState, Tuning]:
     """A state within the posterior, and the tuning for every chain."""
-    guides = np.zeros((len(problem.records.stay_end), 4))
+    guides = np.zeros((len(problem.records.stay_end), GUIDE_SIZE))
     chain = Chain(problem, initial_state(problem, generator), guides)
     learner = _GuideLearner(chain)
-
-    def observe() -> None:
-        block = MarginalBlock(chain)
-        block.likelihood(block.position)
-        learner.observe(chain.state.log_rates)
-        on_step()
 
     for climb in range(1, CLIMBS + 1):
         chain.move_patients(generator)
         for block in BLOCKS:
             _climb(block(chain))
         update_prior_variances(chain, generator)
-        observe()
+        learner.observe()
+        on_step()
         if climb % (CLIMBS // 2) == 0:
-            chain.guides[:] = learner.guides()
+            learner.apply()
             learner = _GuideLearner(chain)
     chain.move_patients(generator)
     event, marginal = (_outer_information(block(chain)) for block in BLOCKS)
-    tuning = Tuning(chain.guides, event, marginal, np.full(len(BLOCKS), 0.5))
+    tuning = Tuning(chain.guides, event, marginal, np.full(len(BLOCKS), 0.5), np.empty(0))
     for window, length in enumerate(WINDOWS):
         if window:
-            chain.guides[:] = learner.guides()
+            learner.apply()
             tuning = _measure(chain, tuning, generator)
         for step in range(length):
             misses = sweep(chain, tuning, generator)[: len(BLOCKS)] - _TARGET_ACCEPTANCE
             sizes = tuning.step_sizes * np.exp(misses * 3.0 / (4.0 + step))
             tuning = replace(tuning, step_sizes=np.clip(sizes, 0.01, LONGEST_STEP))
-            observe()
-    return chain.state, tuning
+            learner.observe()
+            on_step()
+    return chain.state, replace(tuning, end_maps=chain.end_maps)
 
 
 def disperse(
