@@ -12,7 +12,9 @@ from sampler.specification import Specification
 def read_specification(path: Path, preset_name: str | None = None) -> Specification:
     """Every error names the file."""
     try:
-        return load_specification(tomllib.loads(decode(path.read_bytes())), preset_name)
+        return load_specification(
+            tomllib.loads("\n".join(decode(path.read_bytes()).splitlines())), preset_name
+        )
     except tomllib.TOMLDecodeError as error:
         raise InputError(Problem(str(path), f"is not valid TOML: {error}")) from None
     except InputError as error:

@@ -1,0 +1,182 @@
+"""`hemocast validate`"""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import orjson
+import typer
+from rich.progress import Progress, TimeElapsedColumn
+
+from service.cli.cohort_options import (
+    CohortArgument,
+    DateOrderOption,
+    EncodingOption,
+    MinIndexLabsOption,
+    ZoneOption,
+    load_cohort,
+)
+from service.cli.console import console, print_table, say
+from service.cli.database import open_store
+
+if TYPE_CHECKING:
+    from hemocast.model import FittedModel
+
+
+def _fit_option(text: str, **limits: Any) -> Any:
+    return typer.Option(help=f"{text} Default: as in train.", rich_help_panel="Each fit", **limits)
+
+
+def validate(
+    cohort: CohortArgument,
+    out: Annotated[Path, typer.Option(help="The folder for report.html and metrics.json.")],
+    model: Annotated[
+        str | None, typer.Option(help="Test this stored model (an id, or 'active'), with no fit.")
+    ] = None,
+    folds: Annotated[int, typer.Option(min=2, help="Folds, by patient.")] = 5,
+    repeats: Annotated[int, typer.Option(min=1, help="Random splits to average over.")] = 1,
+    preset: Annotated[
+        list[str] | None, typer.Option(help="extended (default) or paper. Repeat to compare.")
+    ] = None,
+    spec: Annotated[
+        list[Path] | None, typer.Option(help="A TOML specification. Repeat to compare.")
+    ] = None,
+    cutoffs: Annotated[
+        str, typer.Option(help="Days after discharge to forecast from, or 'all' for every 30.")
+    ] = "0,90,180",
+    trajectories: Annotated[
+        int, typer.Option(min=100, max=20_000, help="Paths for each forecast.")
+    ] = 1000,
+    resamples: Annotated[int, typer.Option(min=100, max=20_000, help="For the bootstrap.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, help="For folds, fits, paths and resamples.")] = 1,
+    examples: Annotated[
+        int, typer.Option(min=0, max=10, help="Patients to plot, without their ids.")
+    ] = 2,
+    score_only: Annotated[
+        bool, typer.Option("--score-only", help="No baselines, subgroups, report or card.")
+    ] = False,
+    attach: Annotated[
+        str | None, typer.Option(help="Put the cross-validation's summary on this model's card.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Run folds on this Dask scheduler.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Threads. Default: all cores.")] = None,
+    chains: Annotated[int | None, _fit_option("Chains.", min=2)] = None,
+    min_ess: Annotated[float | None, _fit_option("Effective sample size to reach.", min=1)] = None,
+    max_rhat: Annotated[float | None, _fit_option("R-hat to reach.", min=1.0001)] = None,
+    max_sweeps: Annotated[
+        int | None, _fit_option("The cap on each chain's sweeps.", min=50)
+    ] = None,
+    max_minutes: Annotated[float | None, _fit_option("Stop it after this long.", min=0.01)] = None,
+    time_zone: ZoneOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    min_index_labs: MinIndexLabsOption = 2,
+) -> None:
+    """Cross-validate on a cohort, or test a stored model on it, beside simple baselines."""
+    targets = {
+        "chains": chains,
+        "min_ess": min_ess,
+        "max_rhat": max_rhat,
+        "max_sweeps": max_sweeps,
+        "max_minutes": max_minutes,
+    }
+    given: dict[str, Any] = {name: value for name, value in targets.items() if value is not None}
+    if model and (preset or spec or attach or given):
+        raise typer.BadParameter(
+            "--model is tested as it is, so it takes no --preset, --spec, --attach or fit options"
+        )
+    if attach and score_only:
+        raise typer.BadParameter("--score-only leaves cards alone, so it takes no --attach")
+    days = _parse_cutoffs(cutoffs)
+
+    # All that can fail cheaply, a missing extra included, fails before the long work.
+    from training.fit import FitOptions
+    from training.validation import Plan
+    from training.validation import validate as run
+    from training.validation.candidates import speaking_for, specified
+    from training.validation.headline import card_summary
+
+    if not score_only:
+        from training.validation.report import render_report
+    plan = Plan(
+        folds=folds,
+        repeats=repeats,
+        cutoffs=days,
+        trajectories=trajectories,
+        seed=seed,
+        resamples=resamples,
+        baselines=not score_only,
+        subgroups=not score_only,
+        examples=0 if score_only else examples,
+        fit=FitOptions(**given),
+        scheduler=scheduler,
+        workers=workers,
+    )
+    named = model or attach
+    stored = _stored(named) if named else None
+    candidates = {stored.id: stored} if stored and model else specified(preset or [], spec or [])
+    speaker = speaking_for(stored, candidates) if stored and not score_only else None
+    members = load_cohort(cohort, time_zone, date_order, encoding, min_index_labs)
+    out.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=out).close()
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Folds", total=None)
+
+        def advance(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if bar.disable:
+                say(f"{done} of {total} folds done.")
+
+        validation = run(members, candidates, plan, advance)
+
+    # A report from an earlier run must not stand beside these metrics.
+    (out / "report.html").unlink(missing_ok=True)
+    (out / "metrics.json").write_bytes(orjson.dumps(validation.metrics, option=orjson.OPT_INDENT_2))
+    _print_headline(validation.metrics)
+    say(f"Wrote {out / 'metrics.json'}")
+    if not score_only:
+        (out / "report.html").write_text(render_report(validation), encoding="utf-8")
+        say(f"Wrote {out / 'report.html'}")
+    if stored and speaker:
+        with open_store() as store:
+            store.models.set_validation(stored.id, card_summary(validation.metrics, speaker))
+        say(f"The summary is on the card of {stored.id}.")
+
+
+def _parse_cutoffs(text: str) -> tuple[int, ...]:
+    if text.strip().lower() == "all":
+        return tuple(range(0, 360, 30))
+    try:
+        return tuple(int(day) for day in text.replace(",", " ").split())
+    except ValueError:
+        message = "give whole days, such as 0,90,180, or 'all'"
+        raise typer.BadParameter(message, param_hint="--cutoffs") from None
+
+
+def _stored(id: str) -> "FittedModel":
+    from service.cli.models import active_id
+
+    with open_store() as store:
+        return store.models.get(active_id(store) if id == "active" else id)
+
+
+def _print_headline(metrics: dict[str, Any]) -> None:
+    from training.validation.headline import LINES, show
+
+    cohort, methods = metrics["cohort"], metrics["headline"]["methods"]
+    kind = "" if cohort["provenance"] == "unknown" else f"{cohort['provenance']} "
+    print(
+        f"{cohort['patients']:,} {kind}patients, forecast on day {metrics['headline']['cutoff']}. "
+        "Errors (g/dL) and scores are per patient; intervals are 95%."
+    )
+    print_table(
+        ["", *methods],
+        (
+            [line.label, *(show(results[name], line.style) for results in methods.values())]
+            for name, line in LINES.items()
+        ),
+    )
+    for caution in metrics["cautions"]:
+        print(f"Caution: {caution}")

@@ -1,0 +1,48 @@
+"""The models under test: specifications to be fitted in each fold, or models already fitted."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from hemocast.errors import HemocastError, ModelError
+from hemocast.model import FittedModel
+from sampler.presets import preset
+from sampler.specification import Specification
+from training.specification_file import read_specification
+
+Candidate = Specification | FittedModel
+
+
+def specified(presets: Sequence[str], files: Sequence[Path]) -> Mapping[str, Candidate]:
+    """Each file laid over each preset, as `train` reads the same options, under a short name."""
+    if not files:
+        return {name: preset(name) for name in presets or ["extended"]}
+    if len({file.stem for file in files}) < len(files):
+        raise HemocastError("--spec: results are named after the files, so give each its own name.")
+    if not presets:
+        return {file.stem: read_specification(file, None) for file in files}
+    return {
+        f"{name}+{file.stem}": read_specification(file, name) for file in files for name in presets
+    }
+
+
+def speaking_for(model: FittedModel, candidates: Mapping[str, Candidate]) -> str:
+    """The candidate whose results may go on this model's card: itself, or its specification."""
+    fitted = Specification.model_validate(model.specification["model"])
+    for name, candidate in candidates.items():
+        if isinstance(candidate, FittedModel):
+            if candidate.id == model.id:
+                return name
+            continue
+        # A fit switches off what its cohort lacks.
+        dropped = fitted.dropped_covariates
+        reduced = {
+            "covariates": {k: v for k, v in candidate.covariates.items() if k not in dropped},
+            "dropped_covariates": dropped,
+            "death": fitted.death and candidate.death,
+        }
+        if candidate.model_copy(update=reduced) == fitted:
+            return name
+    raise ModelError(
+        f"--attach: {model.id} was fitted with another specification, so this cross-validation "
+        "does not speak for it. Give the --preset and --spec that it was trained with."
+    )
