@@ -135,8 +135,10 @@ def _latest_time(chart: Chart) -> datetime:
 def _draft(chart: Chart, admissions: list[Admission], viewpoint: Viewpoint) -> History:
     """The history with its times, before the index stay is known."""
     person, labs = chart.person, chart.measurements.labs
-    if max(len(admissions), len(labs)) > MAX_ENTRIES:
-        raise LimitError(Problem("Bundle.entry", f"has over {MAX_ENTRIES:,} stays or labs"))
+    for name, count in (("stays", len(admissions)), ("hemoglobin", len(labs))):
+        if count > MAX_ENTRIES[name]:
+            message = f"gives {count:,} entries of {name}; send at most {MAX_ENTRIES[name]:,}"
+            raise LimitError(Problem("Bundle.entry", message))
     fatal = [one for one in admissions if _ended_in_death(one, chart)]
     deaths = [Time.of(person.death, chart.zone)] if person.death else []
     deaths += [one.end for one in fatal if one.end]

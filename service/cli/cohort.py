@@ -71,6 +71,8 @@ def import_cohort(
     if source_format == "mimic":
         from training.cohort.mimic import PROVENANCE, read_mimic
 
+        if mapping or time_zone:
+            tally.note("--mapping and --time-zone do not apply to MIMIC-IV, and were not used.")
         provenance, members = PROVENANCE, read_mimic(source, tally, date_order, encoding)
     else:
         codes, zone = load_mapping(mapping or load_settings().mapping), chosen_zone(time_zone)
