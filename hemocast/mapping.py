@@ -109,7 +109,13 @@ def load_mapping(source: str | Path | None = None) -> SiteMapping:
             "or the name 'mimic'"
         )
         raise InputError(Problem(str(source), message)) from None
-    return _combine(_shipped("standard"), _parse(decode(data), str(source)))
+    # One stray byte would have the rest read in the legacy code page, and no name would match.
+    is_utf8 = not data.decode("utf-8", "ignore").isascii()
+    try:
+        text = decode(data, "utf-8" if is_utf8 else None)
+    except InputError as error:
+        raise InputError(Problem(str(source), str(error))) from None
+    return _combine(_shipped("standard"), _parse(text, str(source)))
 
 
 def shipped_mapping_text(name: str) -> str:

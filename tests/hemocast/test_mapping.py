@@ -67,3 +67,10 @@ def test_a_fault_names_the_file_and_the_key(tmp_path, text, words):
 def test_a_missing_file_names_the_shipped_mapping(tmp_path):
     with pytest.raises(InputError, match="'mimic'"):
         load_mapping(tmp_path / "mimc")
+
+
+def test_a_stray_byte_is_refused_and_does_not_garble_the_names(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_bytes(SITE.encode() + b"# \xe9\n")
+    with pytest.raises(InputError, match=r"site\.toml: byte \d+ is not utf-8"):
+        load_mapping(path)

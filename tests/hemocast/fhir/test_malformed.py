@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hemocast.errors import InputError
+from hemocast.errors import InputError, LimitError
 from hemocast.fhir import read_bundle
 from hemocast.fhir.findings import REASONS
-from hemocast.history import parse_history
+from hemocast.history import MAX_ENTRIES, parse_history
 from hemocast.normalize import build_timeline, normalized_history
 from tests.hemocast.fhir import builders as fhir
 from tests.hemocast.fhir.damage import damaged
@@ -60,6 +60,12 @@ def test_deep_nesting_does_not_exhaust_the_stack():
     for _ in range(2000):
         document = fhir.bundle(document)
     assert fhir.values(read_bundle(document)) == [9.0]
+
+
+def test_a_record_of_too_many_stays_is_refused():
+    stays = [fhir.encounter(str(number)) for number in range(MAX_ENTRIES["stays"] + 1)]
+    with pytest.raises(LimitError, match="send at most"):
+        fhir.read(*stays)
 
 
 def test_every_warning_is_documented():
