@@ -76,11 +76,11 @@ def index_covariates(
     icu_days, sofa, red_cells = stay.icu_days, stay.sofa_day1, stay.rbc_units_day1
     if icu_days is not None and icu_days > days:
         if icu_days > days + 0.05:  # Less is only rounding.
-            message = f"icu_days was cut to the length of the index stay, {days:.1f} days."
+            message = f"The ICU days were cut to the length of the index stay, {days:.1f} days."
             warnings.append(Notice(code="icu_days_clamped", message=message))
         icu_days = days
     if stay.discharged == OPEN and days < 1 and (sofa, red_cells) != (None, None):
-        message = "sofa_day1 and rbc_units_day1 were left out: the first day is not over at as_of."
+        message = "The first day is not over, so its SOFA score and red cells were left out."
         warnings.append(Notice(code="first_day_incomplete", message=message))
         sofa = red_cells = None
     return {

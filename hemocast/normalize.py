@@ -145,7 +145,9 @@ def _timeline(patient: Patient, record: Record) -> Timeline:
 
 def _index_discharge(stay: MergedStay, as_of: datetime, warnings: list[Notice]) -> datetime:
     if stay.discharged == OPEN:
-        message = "The index stay is still open, so the forecast assumes a discharge at as_of."
+        message = (
+            "The index stay is still open, so it was taken to end at the time of the forecast."
+        )
         warnings.append(Notice(code="assumed_discharge", message=message))
         return as_of
     if (elapsed := (as_of - stay.discharged) / DAY) > WINDOW_DAYS:

@@ -73,7 +73,11 @@ class _Clock:
 
     def warnings(self) -> tuple[Notice, ...]:
         notices = (
-            ("after_as_of", self.later, "Times later than as_of were left out"),
+            (
+                "after_as_of",
+                self.later,
+                "Entries later than the time of the forecast were left out",
+            ),
             ("date_only", self.dates, "Dates with no time of day were taken as about noon"),
             (
                 "ambiguous_time",
