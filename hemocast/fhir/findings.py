@@ -27,7 +27,7 @@ REASONS = {
     "assumed_icu": "Acute encounters within a stay were taken as intensive care",
     "undated_icu": "Intensive care with no usable times was given no length",
     "missing_location": "Locations are missing, so intensive care may have gone unseen",
-    "look_alike_lab": "Tests that resemble blood hemoglobin but are not were left out",
+    "look_alike_lab": "Look-alike tests, which are not blood hemoglobin, were left out",
     "unmapped_lab": "Results named like hemoglobin, with a code the mapping lacks, were left out",
     "lab_bound": "Hemoglobin results that are a bound or a range were left out",
     "lab_without_value": "Hemoglobin results with no number were left out",
@@ -38,7 +38,7 @@ REASONS = {
     "unusable_sofa": "SOFA scores with no time or no value from 0 to 24 were left out",
     "unmapped_condition": "Conditions with no ICD code were left out of the Charlson score",
     "undated_condition": "Conditions with no date were taken as known by the index discharge",
-    "later_condition": "Conditions recorded after the index stay or as_of were left out",
+    "later_condition": "Conditions recorded after the index stay or the forecast were left out",
     "transfusion_units": "Each red cell transfusion was counted as one unit",
 }
 

@@ -21,7 +21,7 @@ from hemocast.text import quote
 
 _DISCHARGING = Notice(
     code="assumed_discharge",
-    message="The patient is being discharged, so the current stay is taken as ending at as_of.",
+    message="The current stay is taken as ending at the time of the forecast.",
 )
 _NO_ICU = Notice(
     code="no_icu_stay",
