@@ -169,7 +169,7 @@ def _print_headline(metrics: dict[str, Any]) -> None:
     kind = "" if cohort["provenance"] == "unknown" else f"{cohort['provenance']} "
     print(
         f"{cohort['patients']:,} {kind}patients, forecast on day {metrics['headline']['cutoff']}. "
-        "Errors (g/dL) and scores are per patient; intervals are 95%."
+        "Error (g/dL), CRPS and log score are per patient; intervals are 95%."
     )
     print_table(
         ["", *methods],

@@ -60,14 +60,14 @@ def _hemoglobin(
     """Each method's point forecast, with a normal spread learned from its held-out errors."""
     if not len(trained.lab_values):
         return
-    (inputs, core), (new_inputs, _) = (
+    (inputs, tiers), (new_inputs, _) = (
         _lab_inputs(old, trained, view),
         _lab_inputs(new, tested, view),
     )
     # Each patient counts once in the first month and once after it, as in the headline errors.
     _, cell = np.unique(2 * trained.lab_row + (trained.lab_days > 30), return_inverse=True)
     weights = 1 / np.bincount(cell)[cell]
-    examples = Examples(inputs, trained.lab_values, weights, trained.lab_row, core, binary=False)
+    examples = Examples(inputs, trained.lab_values, weights, trained.lab_row, tiers, binary=False)
     line = regression(examples, new_inputs, seed)
     forecasts = {
         "last_value": Learned(new["last"][tested.lab_row], old["last"][trained.lab_row]),
@@ -89,21 +89,24 @@ def _spread_group(outcomes: Outcomes, view: str) -> Positions:
     return np.asarray(2 * np.searchsorted(SPREAD_DAYS, outcomes.lab_days) + in_hospital)
 
 
-def _lab_inputs(features: Features, outcomes: Outcomes, view: str) -> tuple[Floats, int]:
+def _lab_inputs(
+    features: Features, outcomes: Outcomes, view: str
+) -> tuple[Floats, tuple[int, int]]:
     place = [outcomes.lab_in_hospital.astype(float)] if view == "given_state" else []
     return _over_time(features, LEVEL_PREDICTORS, outcomes.lab_row, outcomes.lab_days, place)
 
 
 def _over_time(
     features: Features, chosen: tuple[str, ...], rows: Positions, days: Floats, more: list[Floats]
-) -> tuple[Floats, int]:
-    """Inputs for one patient at one time, and how many of them are the obvious ones."""
+) -> tuple[Floats, tuple[int, int]]:
+    """Inputs for one patient at one time, and their tiers."""
     elapsed = np.log1p(days / 14) - 1.5
     # About zero, so that a product with time is not a copy of time itself.
     levels = [features[name][rows] - 11 * (name in LEVEL_PREDICTORS) for name in chosen]
-    core = [elapsed, elapsed**2, *levels, *more]
-    core += [elapsed * column for column in (*levels, *more)]
-    return np.column_stack([*core, features.matrix()[rows]]), len(core)
+    obvious = [elapsed, *levels[:2], *more]
+    likely = [elapsed**2, *levels[2:], *(elapsed * column for column in (*levels, *more))]
+    inputs = np.column_stack([*obvious, *likely, features.matrix()[rows]])
+    return inputs, (len(obvious), len(obvious) + len(likely))
 
 
 def _events(trained: Outcomes, has_death_data: bool) -> Iterator[tuple[str, Floats, Floats]]:
@@ -125,11 +128,11 @@ def _risks(
         for features in (old, new)
     )
     status, weights = status[rows], weights[rows]
-    examples = Examples(inputs[rows], status, weights, rows, len(RISK_PREDICTORS), binary=True)
+    examples = Examples(inputs[rows], status, weights, rows, (1, len(RISK_PREDICTORS)), binary=True)
     yield "regression", regression(examples, new_inputs, seed).new
     yield "boosting", boosting(examples, new_inputs, seed).new
     if at_discharge:
-        points = Examples(old["lace"][rows, None], status, weights, rows, core=1, binary=True)
+        points = Examples(old["lace"][rows, None], status, weights, rows, (1, 1), binary=True)
         yield "lace", regression(points, new["lace"][:, None], seed).new
 
 
@@ -140,18 +143,18 @@ def _window_risks(
     windows = np.array(windows_after(trained.cutoff), dtype=float).reshape(-1, 2)
     chosen = LEVEL_PREDICTORS if key == "recovered" else RISK_PREDICTORS
 
-    def stack(features: Features, outcomes: Outcomes) -> tuple[Floats, int, Flags]:
+    def stack(features: Features, outcomes: Outcomes) -> tuple[Floats, tuple[int, int], Flags]:
         assessed = ~np.isnan(getattr(outcomes, key))
         rows, columns = np.nonzero(assessed)
         start, end = windows[columns].T
         exposure = np.log(np.minimum(outcomes.followed[rows], end) - start + 1) - np.log(31)
         return *_over_time(features, chosen, rows, start, [exposure]), assessed
 
-    (inputs, core, assessed), (new_inputs, _, wanted) = stack(old, trained), stack(new, tested)
+    (inputs, tiers, assessed), (new_inputs, _, wanted) = stack(old, trained), stack(new, tested)
     if not assessed.any():
         return
     status = getattr(trained, key)[assessed]
-    examples = Examples(inputs, status, np.ones(len(status)), assessed.nonzero()[0], core, True)
+    examples = Examples(inputs, status, np.ones(len(status)), assessed.nonzero()[0], tiers, True)
     for name, learner in (("regression", regression), ("boosting", boosting)):
         risk = np.full(wanted.shape, np.nan)
         risk[wanted] = learner(examples, new_inputs, seed).new

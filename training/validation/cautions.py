@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from hemocast.model import FittedModel
+from training.fit import FitOptions
 from training.validation.candidates import Candidate
 from training.validation.estimate import Document
 from training.validation.features import LACE_ITEMS
@@ -27,6 +28,12 @@ def cautions(metrics: Document, study: Study, candidates: Mapping[str, Candidate
                 f"{fits.count(False)} of the {len(fits)} fits of {name} did not converge, so its "
                 "figures may differ from those of a converged model."
             )
+    asked, usual = study.plan.fit, FitOptions()
+    if metrics["fits"] and (asked.min_ess < usual.min_ess or asked.max_rhat > usual.max_rhat):
+        yield (
+            f"The fits had looser targets than training's: R-hat {asked.max_rhat:g} and an "
+            f"effective sample size of {asked.min_ess:g}."
+        )
     first = metrics["cutoffs"][str(metrics["headline"]["cutoff"])]
     events = find(first, "readmission", "30").get("events")
     if events is not None and events < ENOUGH_EVENTS:

@@ -57,8 +57,12 @@ class Estimate:
         resamples = self.draws[1:][np.isfinite(self.draws[1:])]
         if len(resamples) < (1 - UNDEFINED_SHARE) * (len(self.draws) - 1):
             reason = "no interval: undefined in too many resamples"
-            return {**unsupported(reason), "value": rounded(self.draws[0])}
-        return interval(self.draws[0], *np.quantile(resamples, [0.025, 0.975]))
+        elif np.ptp(resamples) < 1e-6:
+            # "0 to 0" would claim a certainty that a sample with no events does not give.
+            reason = "no interval: the same in every resample"
+        else:
+            return interval(self.draws[0], *np.quantile(resamples, [0.025, 0.975]))
+        return {**unsupported(reason), "value": rounded(self.draws[0])}
 
 
 def rounded(value: Any) -> float:

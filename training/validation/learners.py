@@ -1,8 +1,7 @@
 """Penalised regression and gradient boosting, each tuned within the patients it is trained on."""
 
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -11,10 +10,19 @@ from threadpoolctl import ThreadpoolController
 
 from training.validation.outcomes import Flags, Floats, Positions
 
+Setting = TypeVar("Setting")
+
 INNER_FOLDS = 3
-PENALTIES = (1000.0, 100.0, 10.0, 1.0)
-# How freely the other columns may act beside the few that a clinician would choose.
-OTHER_SCALES = (0.0, 0.15, 1.0)
+# On the second and third tiers of columns, from the simplest model to the freest.
+PENALTIES = (
+    (np.inf, np.inf),
+    (100.0, np.inf),
+    (100.0, 1000.0),
+    (10.0, np.inf),
+    (10.0, 1000.0),
+    (10.0, 100.0),
+    (1.0, 10.0),
+)
 DEPTHS = (2, 4)
 MOST_TREES = 400
 BINS = 48
@@ -24,13 +32,14 @@ _THREAD_POOLS = ThreadpoolController()
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Training rows. The first `core` columns are the obvious predictors."""
+    """Training rows."""
 
     inputs: Floats
     target: Floats
     weights: Floats
     patient: Positions
-    core: int
+    tiers: tuple[int, int]
+    """Where the obvious predictors end, and where the likely ones do. The rest follow."""
     binary: bool
 
     def inner_folds(self, seed: int) -> list[Flags] | None:
@@ -43,11 +52,22 @@ class Examples:
         enough = all(len(np.unique(self.target[rows])) >= 2 for rows in held_out)
         return held_out if enough else None
 
-    def loss(self, predicted: Floats) -> float:
-        if not self.binary:
-            return float(np.average(np.abs(predicted - self.target), weights=self.weights))
-        chance = np.where(self.target == 1, predicted, 1 - predicted)
-        return float(-np.average(np.log(np.maximum(chance, 1e-12)), weights=self.weights))
+    def simplest_good(self, trials: dict[Setting, Floats]) -> Setting:
+        """The first setting whose held-out loss is within a standard error of the least.
+
+        The error is that of the paired difference, so it spares a small cohort a lucky choice and
+        costs a large one almost nothing.
+        """
+        losses = {setting: self._losses(predicted) for setting, predicted in trials.items()}
+        least = min(losses.values(), key=lambda loss: float(loss.sum()))
+        gaps = {setting: loss - least for setting, loss in losses.items()}
+        return next(key for key, gap in gaps.items() if gap.sum() <= gap.std() * len(gap) ** 0.5)
+
+    def _losses(self, predicted: Floats) -> Floats:
+        """For each patient, the log loss or the absolute error."""
+        error = np.abs(predicted - self.target)
+        loss = -np.log(np.maximum(1 - error, 1e-12)) if self.binary else error
+        return np.bincount(np.unique(self.patient, return_inverse=True)[1], self.weights * loss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,35 +79,30 @@ class Learned:
 
 
 def regression(examples: Examples, new: Floats, seed: int) -> Learned:
-    """Ridge or logistic regression, with the penalty and the other columns' scale tuned."""
+    """Ridge or logistic regression, with the penalties on the lesser columns tuned."""
     if (folds := examples.inner_folds(seed)) is None:
         return _constant(examples, new)
     centre, spread = examples.inputs.mean(axis=0), examples.inputs.std(axis=0)
-    varies = spread > 1e-9
-    is_core = np.arange(len(spread)) < examples.core
+    standard = 1 / np.where(spread > 1e-9, spread, np.inf)
+    tier = np.searchsorted(examples.tiers, np.arange(len(spread)), side="right")
 
-    def scaled(inputs: Floats, other_scale: float) -> Floats:
-        scale = np.where(is_core, 1.0, other_scale) * varies / np.where(varies, spread, 1.0)
-        columns = is_core | (scale > 0)
-        return np.asarray(((inputs - centre) * scale)[:, columns])
+    def scaled(inputs: Floats, penalties: tuple[float, float]) -> Floats:
+        """Under a common penalty of 1, a column divided by √p has the penalty p."""
+        scale = standard / np.sqrt(np.array([1.0, *penalties])[tier])
+        return np.asarray(((inputs - centre) * scale)[:, (scale > 0) | (tier == 0)])
 
-    def learner(penalty: float) -> Any:
-        if examples.binary:
-            return LogisticRegression(C=1 / penalty, solver="newton-cholesky")
-        return Ridge(alpha=penalty)
-
+    model = LogisticRegression(solver="newton-cholesky") if examples.binary else Ridge()
     trials = {}
-    scales = OTHER_SCALES if (varies & ~is_core).any() else OTHER_SCALES[:1]
-    for other_scale in scales:
-        inputs = scaled(examples.inputs, other_scale)
-        for penalty in PENALTIES:
-            trials[other_scale, penalty] = np.empty(len(inputs))
-        for rows, penalty in product(folds, PENALTIES):
-            model = _fit(learner(penalty), examples, inputs, ~rows)
-            trials[other_scale, penalty][rows] = _predict(model, inputs[rows])
-    other_scale, penalty = min(trials, key=lambda setting: examples.loss(trials[setting]))
-    model = _fit(learner(penalty), examples, scaled(examples.inputs, other_scale), slice(None))
-    return Learned(_predict(model, scaled(new, other_scale)), trials[other_scale, penalty])
+    for penalties in PENALTIES if tier.any() else PENALTIES[:1]:
+        inputs, trials[penalties] = (
+            scaled(examples.inputs, penalties),
+            np.empty(len(examples.target)),
+        )
+        for rows in folds:
+            trials[penalties][rows] = _predict(_fit(model, examples, inputs, ~rows), inputs[rows])
+    best = examples.simplest_good(trials)
+    _fit(model, examples, scaled(examples.inputs, best), slice(None))
+    return Learned(_predict(model, scaled(new, best)), trials[best])
 
 
 def boosting(examples: Examples, new: Floats, seed: int) -> Learned:
@@ -103,7 +118,7 @@ def _boost(examples: Examples, new: Floats, seed: int) -> Learned:
     kind = HistGradientBoostingClassifier if examples.binary else HistGradientBoostingRegressor
     inputs, new = _binned(examples.inputs, new)
     leaf = int(np.clip(len(examples.target) // 20, 5, 40))
-    trials = []
+    trials = {}
     for depth in DEPTHS:
         held_out, predicted = np.empty(len(examples.target)), np.zeros(len(new))
         for rows in folds:
@@ -127,8 +142,8 @@ def _boost(examples: Examples, new: Floats, seed: int) -> Learned:
             _fit(model, examples, inputs, ~rows, **watched)
             held_out[rows] = _predict(model, inputs[rows])
             predicted += _predict(model, new) / len(folds)
-        trials.append(Learned(predicted, held_out))
-    return min(trials, key=lambda trial: examples.loss(trial.held_out))
+        trials[depth] = Learned(predicted, held_out)
+    return trials[examples.simplest_good({depth: trials[depth].held_out for depth in DEPTHS})]
 
 
 def boosted_regression(examples: Examples, new: Floats, seed: int, line: Learned) -> Learned:

@@ -20,7 +20,7 @@ def recovery_calibration(metrics: Document) -> str | None:
     """The paper's two windows: the first month, and the fourth."""
     windows = first_cutoff(metrics).get("windows", [])[:4:3]
     kinds = {"recovery": "any day", "recovery_on_lab_days": "lab days"}
-    figure, grid = panels(1, 4, 2.3, sharey=True)
+    figure, grid = panels(1, 4, 2.55, sharey=True)
     cells = [(window, kind) for window in windows for kind in kinds]
     for (window, kind), axes in zip(cells, grid[0], strict=False):
         _calibration(axes, metrics, window[kind], top=1.0)
@@ -39,7 +39,7 @@ def event_calibration(metrics: Document) -> str | None:
     }
     if metrics["cohort"]["has_death_data"]:
         tables[f"Death, {longest} days"] = find(cutoff, "death", longest)
-    figure, grid = panels(1, len(tables), 9.2 / len(tables))
+    figure, grid = panels(1, len(tables), 0.5 + 8 / len(tables))
     for (title, table), axes in zip(tables.items(), grid[0], strict=True):
         _calibration(axes, metrics, table)
         axes.set_title(title, fontsize=8.5)

@@ -63,7 +63,7 @@ def auc_by_window(metrics: Document, outcome: str) -> str | None:
 
 
 def normal_quantiles(metrics: Document) -> str | None:
-    figure, grid = panels(1, 4, 2.3, sharex=True, sharey=True)
+    figure, grid = panels(1, 4, 2.55, sharex=True, sharey=True)
     periods = {"days_1_30": "Days 1–30", "days_31_365": "Days 31–365"}
     cells = [(period, view) for period in periods for view in VIEWS]
     for (period, view), axes in zip(cells, grid[0], strict=True):
