@@ -73,14 +73,15 @@ def fuzz(attempt, cases, seed):
     return outcome
 
 
-def documents(seeds):
+def documents(seeds, arguments=lambda seed: {}):
     """All the way to a forecast, which must be finite and reproducible from its audit record."""
     forecaster, mapping = load_forecaster(starter_model()), load_mapping(None)
+    cases = [(seed, arguments(seed)) for seed in seeds]
 
     def attempt(random):
         mutate = mutate_bytes if random.random() < BYTE_SHARE else mutate_json
-        document = load_json(mutate(random.choice(seeds), random))
-        reading = read_document(document, {}, SETTINGS, mapping)
+        seed, given = random.choice(cases)
+        reading = read_document(load_json(mutate(seed, random)), given, SETTINGS, mapping)
         timeline = timeline_within_limits(reading, SETTINGS)
         # NaN is written as null, which does not pass for a probability.
         ReadmissionForecast.model_validate_json(
@@ -93,6 +94,13 @@ def documents(seeds):
             assert np.array_equal(getattr(again, name), getattr(timeline, name)), name
 
     return attempt
+
+
+def last_discharge(bundle):
+    """A whole record goes on for years after it, which is outside the model's population."""
+    resources = [entry["resource"] for entry in json.loads(bundle)["entry"]]
+    stays = [each for each in resources if each.get("class", {}).get("code") == "IMP"]
+    return {"as_of": max(stay["period"]["end"] for stay in stays)}
 
 
 def folders(files, read):
@@ -167,7 +175,9 @@ def targets(data=None):
     first_cell = rb"\n(-?\d+),"
     return found | {
         "synthea": (
-            lambda: documents([gzip.decompress(path.read_bytes()) for path in whole_records]),
+            lambda: documents(
+                [gzip.decompress(path.read_bytes()) for path in whole_records], last_discharge
+            ),
             1 / 40,
         ),
         "mimic": (importer("mimic-iv-demo", "hosp/patients.csv", first_cell, read_mimic), 1 / 40),

@@ -47,8 +47,7 @@ def digest(answer):
 def two_models():
     """The starter, and one whose draws are in reverse order, so that every answer differs."""
     first = starter_model()
-    (draws, _), *_ = Counter(len(array) for array in first.arrays.values()).most_common()
-    arrays = {name: a[::-1].copy() if len(a) == draws else a for name, a in first.arrays.items()}
+    arrays = {**first.arrays, "draws": first.arrays["draws"][::-1].copy()}
     return first, dataclasses.replace(first, arrays=arrays)
 
 

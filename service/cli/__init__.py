@@ -1,7 +1,5 @@
 """The `hemocast` command. Each command imports what is heavy only when it runs."""
 
-import importlib
-import importlib.util
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -9,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hemocast.errors import HemocastError, MissingExtraError
-from service.cli import audit, db, keys, models, serve
+from service.cli import audit, cohort, db, keys, models, predict, serve, train, validate
 
 _EXTRA_OF = {
     "arviz_stats": "train",
@@ -42,13 +40,10 @@ def _root(
 
 
 app.command()(serve.serve)
-for _name in ("predict", "train", "validate", "cohort"):
-    if importlib.util.find_spec(f"service.cli.{_name}"):
-        _module = importlib.import_module(f"service.cli.{_name}")
-        if _name == "cohort":
-            app.add_typer(_module.app, name=_name)
-        else:
-            app.command()(getattr(_module, _name))
+app.command()(predict.predict)
+app.command()(train.train)
+app.command()(validate.validate)
+app.add_typer(cohort.app, name="cohort")
 app.add_typer(models.app, name="models")
 app.add_typer(keys.app, name="keys")
 app.add_typer(audit.app, name="audit")

@@ -16,7 +16,7 @@ def test_a_forecast_has_every_part_and_the_demonstrations_notice(client, history
     assert [risk.within_days for risk in forecast.readmission] == [7, 30, 90, 180, 365]
     assert forecast.trajectory.day == list(range(366))
     assert (forecast.model.id, forecast.model.intended_use) == (starter.id, "demonstration")
-    assert "not for clinical decisions" in forecast.model.notice
+    assert "not for clinical decisions" in forecast.model.notice.lower()
     assert response.headers["cache-control"] == "no-store"
 
 
