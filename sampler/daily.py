@@ -11,7 +11,7 @@ from sampler import slots
 from sampler.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, Course, stay_effect
 from sampler.geometry import Geometry, Tables
 from sampler.jit import inline, kernel, part
-from sampler.lanes import POSITIONS, WIDTH, Floats, item, load, store
+from sampler.lanes import POSITIONS, WIDTH, Floats, exp, item, load, store
 from sampler.linear import dot
 from sampler.paths import DEAD, HOSPITAL
 from sampler.profile import positive
@@ -30,6 +30,7 @@ class Daily(NamedTuple):
     """The arrays of `Paths`, with no rows where only the risks are wanted."""
 
     hemoglobin: NDArray[np.float32]
+    lab: NDArray[np.float32]
     state: NDArray[np.int8]
     admitted: NDArray[np.bool_]
     noise: NDArray[np.float32]
@@ -68,6 +69,11 @@ def draw_wander(
 
 
 @inline
+def _dilution(geometry: Geometry, profile: Floats, days_in: float) -> float:
+    return item(profile, slots.DILUTION) * (1.0 - math.exp(-geometry.dilution_onset_rate * days_in))
+
+
+@inline
 def _add_stays(
     geometry: Geometry,
     tables: Tables,
@@ -76,9 +82,11 @@ def _add_stays(
     start: float,
     daily: Daily,
     path: int,
+    stream: Stream,
 ) -> None:
     buffer, days = daily.buffer, len(daily.hemoglobin)
     delay = positive(profile, slots.RECOVERY_DELAY)
+    acute_scale = math.sqrt(positive(profile, slots.ACUTE_VARIANCE))
     for stay in range(course.counts[ENDED] + course.counts[IN_HOSPITAL_NOW]):
         admitted, discharged = course.admitted[stay] - start, course.discharged[stay] - start
         first, stop = max(math.ceil(admitted), 0), max(math.ceil(min(discharged, days)), 0)
@@ -86,11 +94,22 @@ def _add_stays(
             daily.admitted[first, path] = True
         for day in range(first, stop):
             buffer[day] += stay_effect(geometry, tables, course.coefficients[stay], day - admitted)
+            buffer[day] -= _dilution(geometry, profile, day - admitted)
+            acute_sd = acute_scale * math.exp(-0.5 * geometry.acute_rate * (day - admitted))
+            daily.lab[day, path] = acute_sd * normal(stream)
             daily.state[day, path] = HOSPITAL
         amplitude, rate = course.amplitudes[stay], course.recovery_rates[stay]
         for day in range(stop, days, WIDTH):
             left = amplitude * remaining(load(POSITIONS, 0) + (day - discharged), rate, delay)
             store(load(buffer, day) + left, buffer, day)
+            if abs(left[WIDTH - 1]) < _NEGLIGIBLE:
+                break
+        depth = _dilution(geometry, profile, min(discharged, days) - admitted)
+        for day in range(stop, days, WIDTH):
+            left = depth * exp(
+                -geometry.dilution_rebound_rate * (load(POSITIONS, 0) + (day - discharged))
+            )
+            store(load(buffer, day) - left, buffer, day)
             if abs(left[WIDTH - 1]) < _NEGLIGIBLE:
                 break
 
@@ -107,14 +126,14 @@ def write_path(
     path: int,
     stream: Stream,
 ) -> None:
-    """Fill one column of the daily arrays, whose states and admissions start as zeros."""
+    """Fill one column of the daily arrays, which start as zeros. Labs get only acute noise."""
     buffer, days = daily.buffer, len(daily.hemoglobin)
     first = int(start + WINDOW_DAYS)
     for day in range(0, days, WIDTH):
         value = load(course.trend, first + day)
         rise = load(course.trend, first + day + 1) - value
         store(value + (start + WINDOW_DAYS - first) * rise, buffer, day)
-    _add_stays(geometry, tables, profile, course, start, daily, path)
+    _add_stays(geometry, tables, profile, course, start, daily, path, stream)
     alive = max(math.ceil(min(course.scalars[DEATH_DAY] - start, days)), 1)
     slow, keep = wander[0], math.exp(-1.0 / positive(profile, slots.SLOW_DAYS))
     spread = math.sqrt(positive(profile, slots.SLOW_VARIANCE) * (1.0 - keep * keep))
@@ -132,15 +151,14 @@ def write_path(
 
 
 @kernel
-def add_lab_noise(
-    daily: Daily, normals: NDArray[np.float32], stream: Stream, labs: NDArray[np.float32]
-) -> None:
-    """Labs from true hemoglobin. `normals` is a shuffled even sample of N(0, 1), twice over.
+def add_lab_noise(daily: Daily, normals: NDArray[np.float32], stream: Stream) -> None:
+    """Complete the labs. `normals` is a shuffled even sample of N(0, 1), twice over.
 
     Each day reads it from a random place. Day 0's fast wander fades from the noise's mean, and its
     variance returns.
     """
-    noise, paths, tiny = daily.noise, labs.shape[1], np.float32(1e-12)
+    noise, labs, tiny = daily.noise, daily.lab, np.float32(1e-12)
+    paths = labs.shape[1]
     means, keeps, unspent = noise[FAST_MEAN], noise[FAST_KEEP], noise[FAST_UNSPENT]
     variances = noise[NOISE_VARIANCE]
     for day in range(len(labs)):
@@ -151,7 +169,7 @@ def add_lab_noise(
         )
         for path in range(paths):
             sd = np.sqrt(abs(variances[path] - unspent[path]))
-            out[path] = truth[path] + means[path] + sd * draws[path]
+            out[path] += truth[path] + means[path] + sd * draws[path]
         for path in range(paths):
             faded, left = means[path] * keeps[path], unspent[path] * keeps[path] * keeps[path]
             means[path] = faded if abs(faded) > tiny else np.float32(0.0)

@@ -98,6 +98,9 @@ def _write_rows(
         design = rows[row] if is_lab else scratch.admission_rows[stay]
         _write_design(records, geometry, patient, point, decay, design)
         if is_lab:
+            design[0] -= (
+                profile[slots.DILUTION] * records.point_dilution[patient.first_point + point]
+            )
             row += 1
             continue
         while tiles * WIDTH < stay_column(geometry, stay + 1):
@@ -202,6 +205,7 @@ def log_fit(
     for point in range(patient.points):
         at, value = patient.first_point + point, item(point_values, point)
         if records.point_facts[at, ROLE] != ADMISSION_POINT:
+            value -= profile[slots.DILUTION] * item(records.point_dilution, at)
             white, slow, fast = filter_step(setting.gains, point, splat(value), slow, fast)
             squares += white[0] * white[0]
             continue

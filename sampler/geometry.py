@@ -24,8 +24,12 @@ class Geometry(NamedTuple):
     """0 for a linear stay clock."""
     clock_scale: float
     """What brings a logarithmic clock to 1 at `stay_days`."""
+    dilution_onset_rate: float
+    dilution_rebound_rate: float
+    acute_rate: float
     has_death: bool
     hold_time_in_index_stay: bool
+    index_decay_rate: float
     decay_rates: Floats
     """Of the hazards' decaying terms, at home and in hospital; 0 after the last."""
 
@@ -44,6 +48,7 @@ def build_geometry(specification: Specification) -> Geometry:
     ):
         decay_rates[place, : len(days)] = 1.0 / np.array(days)
     scale, stay = specification.hemoglobin, specification.stay
+    dilution, acute_noise = specification.dilution, specification.acute_noise
     return Geometry(
         trend_size=specification.trend.size,
         stay_size=stay.size,
@@ -54,8 +59,12 @@ def build_geometry(specification: Specification) -> Geometry:
         stay_days=stay.max_days,
         clock_days=stay.clock_days or 0.0,
         clock_scale=1.0 / math.log1p(stay.max_days / (stay.clock_days or 1.0)),
+        dilution_onset_rate=1.0 / dilution.onset_days if dilution else 0.0,
+        dilution_rebound_rate=1.0 / dilution.rebound_days if dilution else 1.0,
+        acute_rate=1.0 / acute_noise.days if acute_noise else 0.0,
         has_death=specification.death is not None,
         hold_time_in_index_stay=specification.hold_time_in_index_stay,
+        index_decay_rate=1.0 / (specification.index_decay_days or math.inf),
         decay_rates=decay_rates,
     )
 
@@ -81,3 +90,15 @@ def stay_basis(geometry: Geometry, tables: Tables, days_in: Floats) -> Floats:
         clock = np.log1p(days_in / geometry.clock_days)
         return interpolate(tables.stay, clock * geometry.clock_scale)
     return interpolate(tables.stay, days_in / geometry.stay_days)
+
+
+def dilution_and_acuteness(
+    geometry: Geometry, admitted: Floats, discharged: Floats, days: Floats
+) -> tuple[Floats, Floats]:
+    """On each day, the shares of the dilution's depth and of the acute noise's variance."""
+    days = days[:, None]
+    days_in = np.maximum(np.minimum(days, discharged) - admitted, 0.0)
+    left = np.exp(-geometry.dilution_rebound_rate * np.maximum(days - discharged, 0.0))
+    dilution = -np.expm1(-geometry.dilution_onset_rate * days_in) * left
+    acuteness = np.exp(-geometry.acute_rate * days_in) * ((admitted <= days) & (days < discharged))
+    return dilution.sum(axis=1), acuteness.sum(axis=1)

@@ -31,7 +31,7 @@ from sampler.records import DIES, EVENT, IN_HOSPITAL, LEAVES, PHASE, Patient, Re
 from sampler.trajectory import LEAST_EXPONENT
 from sampler.workspace import EVENT_CONSTANT, EVENT_COUNTS, EXPOSURES, LOG_WEIGHT, Effects, Setting
 
-TimeTerms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+TimeTerms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 @inline
@@ -65,13 +65,14 @@ def _decay_term(rate: float, since: Lanes) -> Lanes:
 def time_terms(
     geometry: Geometry, in_hospital: int, phase: int, day: Lanes, since: Lanes
 ) -> TimeTerms:
-    """Study time, stay time and the decays since the last transition, in the slots' order."""
+    """Study time, stay time, and the decays since day 0 and since the last transition."""
     held = geometry.hold_time_in_index_stay and phase == slots.INDEX_STAY
     study_time = at_most(at_least(day, -WINDOW_DAYS), WINDOW_DAYS)
     rates = geometry.decay_rates
     return (
         study_time * (0.0 if held else 0.5 / WINDOW_DAYS),
         at_most(since * (1.0 / geometry.stay_days), 1.0) - 0.5,
+        _decay_term(geometry.index_decay_rate if phase == slots.AFTER_INDEX else 0.0, day),
         _decay_term(item(rates, in_hospital, 0), since),
         _decay_term(item(rates, in_hospital, 1), since),
         _decay_term(item(rates, in_hospital, 2), since),

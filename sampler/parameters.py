@@ -119,6 +119,12 @@ def _add_stay(collector: _Collector, specification: Specification, shrinkage: Fl
 
 def _add_noise(collector: _Collector, specification: Specification) -> None:
     collector.add("lab.variance", specification.lab_variance, [slots.LAB_VARIANCE])
+    if specification.acute_noise:
+        collector.add(
+            "acute_noise.variance", specification.acute_noise.variance, [slots.ACUTE_VARIANCE]
+        )
+    if specification.dilution:
+        collector.add("dilution.depth", specification.dilution.depth, [slots.DILUTION])
     for name, wander, variance, days in (
         ("slow_wander", specification.slow_wander, slots.SLOW_VARIANCE, slots.SLOW_DAYS),
         ("fast_wander", specification.fast_wander, slots.FAST_VARIANCE, slots.FAST_DAYS),
@@ -154,6 +160,7 @@ def _add_hazard(
         "hemoglobin": [block + slots.HEMOGLOBIN for block in blocks],
         "study_time": [block + slots.STUDY_TIME for block in blocks],
         "stay_time": [blocks[-1] + slots.STAY_TIME],
+        "index_decay": [block + slots.INDEX_DECAY for block in blocks],
         "index_stay": [blocks[-1] + slots.INDEX_STAY],
         "after_index": [blocks[-1] + slots.AFTER_INDEX],
         "in_hospital": [blocks[-1] + phase for phase in phases],
@@ -196,7 +203,12 @@ def wire(parameters: tuple[Parameter, ...]) -> Wiring:
         if not math.isclose(weight, 0.0)
     ]
     base = np.zeros(slots.SIZE)
-    for slot in {slots.SLOW_VARIANCE, slots.FAST_VARIANCE, slots.RECOVERY_DELAY}:
+    for slot in (
+        slots.SLOW_VARIANCE,
+        slots.FAST_VARIANCE,
+        slots.ACUTE_VARIANCE,
+        slots.RECOVERY_DELAY,
+    ):
         if all(link[2] != slot for link in links):
             base[slot] = slots.ABSENT
     return Wiring(

@@ -2,7 +2,8 @@
 
 The posterior is m(λ) N(θ | λ) W(θ, λ), with the Gaussian part known exactly. A *guide* sharpens
 the proposals for a stay's log λ: it is a Gaussian stand-in for the likelihood, as a precision and
-a precision times a location; the location moves with the recovery's delay. With a guide of zeros, proposals come from the prior.
+a precision times a location; the location moves with the recovery's delay.
+With a guide of zeros, proposals come from the prior.
 """
 
 import math

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hemocast.timeline import Timeline
-from sampler.geometry import Geometry, Tables, stay_basis, trend_basis
+from sampler.geometry import Geometry, Tables, dilution_and_acuteness, stay_basis, trend_basis
 from sampler.jit import inline
 from sampler.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros, padded
 
@@ -50,6 +50,8 @@ class Records(NamedTuple):
     point_day: Floats
     point_gap: Floats
     """Days since the lab before."""
+    point_dilution: Floats
+    point_acuteness: Floats
     point_facts: Integers
     point_trend: Floats
     """Minus the lab's value, then the trend's basis."""
@@ -113,11 +115,11 @@ def _panels(timeline: Timeline, geometry: Geometry) -> tuple[list[tuple[float, .
     return panels, last_panels[: len(edges)]
 
 
-def _points(timeline: Timeline) -> Floats:
-    """Rows of day, gap, past stays, role, value and days in hospital; padded to whole lanes."""
+def _points(timeline: Timeline, geometry: Geometry) -> Floats:
+    """Rows of day, gap, past stays, role, value, days in hospital, dilution and acuteness."""
     days, stays = timeline.lab_days, len(timeline.admitted)
     count = len(days) + stays
-    rows = np.zeros((padded(count), 6))
+    rows = np.zeros((padded(count), 8))
     begun = np.searchsorted(timeline.admitted, days, side="right")
     past = np.searchsorted(timeline.discharged, days, side="right")
     labs = np.arange(len(days)) + begun
@@ -126,6 +128,9 @@ def _points(timeline: Timeline) -> Floats:
     inside = begun > past
     rows[labs[inside], 3] = LAB_IN_HOSPITAL
     rows[labs[inside], 5] = days[inside] - timeline.admitted[past[inside]]
+    rows[labs, 6], rows[labs, 7] = dilution_and_acuteness(
+        geometry, timeline.admitted, timeline.discharged, days
+    )
     admissions = np.arange(stays) + np.searchsorted(days, timeline.admitted, side="left")
     rows[admissions, 0], rows[admissions, 2] = timeline.admitted, np.arange(stays)
     rows[admissions, 3] = ADMISSION_POINT
@@ -178,7 +183,7 @@ def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> R
                 size,
             )
         )
-        point_rows.append(_points(timeline))
+        point_rows.append(_points(timeline, geometry))
         panel_rows += panels
         stay_panels += last_panels
         first_point += len(point_rows[-1])
@@ -196,6 +201,8 @@ def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> R
         patients=np.array(patients, dtype=np.int64),
         point_day=_aligned(points[:, 0]),
         point_gap=_aligned(points[:, 1]),
+        point_dilution=_aligned(points[:, 6]),
+        point_acuteness=_aligned(points[:, 7]),
         point_facts=points[:, 2:4].astype(np.int64, order="C"),
         point_trend=point_trend,
         point_shape=_aligned(stay_basis(geometry, tables, points[:, 5])),

@@ -45,6 +45,7 @@ def simulate(job: Job, seed: int, days: int) -> Simulation:
     )
     daily = Daily(
         hemoglobin=np.empty((days, count), np.float32),
+        lab=np.zeros((days, count), np.float32),
         state=np.zeros((days, count), np.int8),
         admitted=np.zeros((days, count), np.bool_),
         noise=np.zeros((4, count), np.float32),
@@ -56,8 +57,7 @@ def simulate(job: Job, seed: int, days: int) -> Simulation:
     )
     streams = (empty_stream(), empty_stream())
     accepted = simulate_futures(job, work, course, streams, stream_key(seed), futures, daily)
-    labs = np.empty_like(daily.hemoglobin)
     if days:
-        add_lab_noise(daily, _even_normals(count), streams[0], labs)
-    paths = Paths(daily.hemoglobin, labs, daily.state, daily.admitted)
+        add_lab_noise(daily, _even_normals(count), streams[0])
+    paths = Paths(daily.hemoglobin, daily.lab, daily.state, daily.admitted)
     return Simulation(job, futures, paths, accepted / count)

@@ -89,6 +89,21 @@ class Wander(_Section):
     days: LogNormal
 
 
+class Dilution(_Section):
+    """Fluids and bed rest lower hemoglobin in hospital, and it rebounds within days at home."""
+
+    depth: Normal
+    onset_days: Positive
+    rebound_days: Positive
+
+
+class AcuteNoise(_Section):
+    """Labs scatter more early in a stay, amid bleeding, surgery and transfusion."""
+
+    variance: InverseGamma
+    days: Positive
+
+
 class Hazard(_Section):
     intercept: Normal
     hemoglobin: Normal
@@ -102,6 +117,8 @@ class Hazard(_Section):
     """A shift while in hospital, which only death can have."""
     decay: Normal | None = None
     """Of each term that decays from the last transition."""
+    index_decay: Normal | None = None
+    """Of a term that decays from the index discharge."""
     effects: Normal
     frailty_shape: Gamma | None = None
 
@@ -152,11 +169,14 @@ class Specification(_Section):
     lab_variance: InverseGamma
     slow_wander: Wander | None = None
     fast_wander: Wander | None = None
+    acute_noise: AcuteNoise | None = None
+    dilution: Dilution | None = None
     trend: Trend
     stay: StayEffect
     recovery: RecoveryRate
     home_decay_days: tuple[Positive, ...] = Field((), max_length=slots.MAX_DECAYS)
     hospital_decay_days: tuple[Positive, ...] = Field((), max_length=slots.MAX_DECAYS)
+    index_decay_days: Positive | None = None
     admission: Hazard
     discharge: Hazard
     death: Hazard | None = None
@@ -171,6 +191,9 @@ class Specification(_Section):
                 raise ValueError(f"{name} needs a frailty_shape, and cannot have in_hospital")
         if self.admission.stay_time or self.admission.index_stay:
             raise ValueError("admission happens at home: it has no stay_time or index_stay")
+        hazards = (self.admission, self.discharge, self.death)
+        if self.index_decay_days is None and any(h and h.index_decay for h in hazards):
+            raise ValueError("a hazard's index_decay needs index_decay_days")
         death = self.death
         if death and (death.frailty_shape or death.index_stay or death.after_index):
             raise ValueError("death has no frailty_shape, index_stay or after_index")

@@ -40,6 +40,13 @@ def drift(
 
 
 @inline
+def lab_variance(profile: Floats, acuteness: float) -> float:
+    return positive(profile, slots.LAB_VARIANCE) + acuteness * positive(
+        profile, slots.ACUTE_VARIANCE
+    )
+
+
+@inline
 def fill_gains(records: Records, patient: Patient, setting: Setting) -> float:
     """Run the filter's variances. Returns −½ log det of the labs' noise covariance."""
     profile, gains = setting.profile, setting.gains
@@ -60,7 +67,8 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> float:
         slow, both, fast = drift(
             profile, covariance, item(gains, SLOW_KEEP, point), item(gains, FAST_KEEP, point)
         )
-        precision = 1.0 / (slow + 2.0 * both + fast + positive(profile, slots.LAB_VARIANCE))
+        acuteness = item(records.point_acuteness, patient.first_point + point)
+        precision = 1.0 / (slow + 2.0 * both + fast + lab_variance(profile, acuteness))
         slow_gain, fast_gain = (slow + both) * precision, (fast + both) * precision
         covariance = (
             slow - slow_gain * (slow + both),

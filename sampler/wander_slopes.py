@@ -67,6 +67,8 @@ def reverse_filter(
             fast_keep = fast_keep + by_fast * load(states, labs, 1, column)
             store(by_slow * item(gains, SLOW_KEEP, point), by_state, 0, column)
             store(by_fast * item(gains, FAST_KEEP, point), by_state, 1, column)
+        dilution = item(records.point_dilution, patient.first_point + point)
+        slopes.profile[slots.DILUTION] -= dilution * item(slopes.rows, row, 0)
         out, sd = slopes.gains[point], 1.0 / inverse_sd
         out[SLOW_KEEP], out[FAST_KEEP] = total(slow_keep), total(fast_keep)
         out[SLOW_GAIN], out[FAST_GAIN] = total(slow_gain) * sd, total(fast_gain) * sd
@@ -81,13 +83,14 @@ def _along(slot: int) -> Lanes:
 
 @inline
 def add_noise_slopes(records: Records, patient: Patient, setting: Setting, slopes: Slopes) -> None:
-    """From the gains to the five noise slots: the filter again, with a lane for each derivative."""
+    """From the gains to the noise's slots: the filter again, with a lane for each derivative."""
     profile, gains = setting.profile, setting.gains
     slow_variance = positive(profile, slots.SLOW_VARIANCE)
     fast_variance = positive(profile, slots.FAST_VARIANCE)
     d_slow_variance = slow_variance * _along(slots.SLOW_VARIANCE)
     d_fast_variance = fast_variance * _along(slots.FAST_VARIANCE)
     d_lab_variance = positive(profile, slots.LAB_VARIANCE) * _along(slots.LAB_VARIANCE)
+    d_acute_variance = positive(profile, slots.ACUTE_VARIANCE) * _along(slots.ACUTE_VARIANCE)
     per_slow_day = _along(slots.SLOW_DAYS) / positive(profile, slots.SLOW_DAYS)
     per_fast_day = _along(slots.FAST_DAYS) / positive(profile, slots.FAST_DAYS)
     covariance = (0.0, 0.0, 0.0)
@@ -109,7 +112,8 @@ def add_noise_slopes(records: Records, patient: Patient, setting: Setting, slope
         slow_gain, fast_gain = item(gains, SLOW_GAIN, point), item(gains, FAST_GAIN, point)
         precision = item(gains, INVERSE_SD, point) ** 2
         d_with_slow, d_with_fast = d_slow + d_both, d_fast + d_both
-        d_variance = d_with_slow + d_with_fast + d_lab_variance
+        acuteness = item(records.point_acuteness, patient.first_point + point)
+        d_variance = d_with_slow + d_with_fast + d_lab_variance + acuteness * d_acute_variance
         d_slow_gain = precision * (d_with_slow - slow_gain * d_variance)
         d_fast_gain = precision * (d_with_fast - fast_gain * d_variance)
         result = result + by[SLOW_KEEP] * d_slow_keep + by[FAST_KEEP] * d_fast_keep

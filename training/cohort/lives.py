@@ -9,7 +9,7 @@ from hemocast.timeline import CovariateValue
 from sampler import slots
 from sampler.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, allocate_course
 from sampler.covariates import encode, to_numbers
-from sampler.geometry import stay_basis, trend_basis
+from sampler.geometry import dilution_and_acuteness, stay_basis, trend_basis
 from sampler.lanes import Floats, aligned_zeros
 from sampler.lives import simulate_life
 from sampler.profile import PROFILE_SIZE
@@ -89,4 +89,7 @@ class LifeSimulator:
         labs += np.einsum("tjk,jk,tj->t", shapes, life.stay_coefficients, left)
         labs += _wander(days, value[slots.SLOW_VARIANCE], value[slots.SLOW_DAYS], generator)
         labs += _wander(days, value[slots.FAST_VARIANCE], value[slots.FAST_DAYS], generator)
-        return np.asarray(generator.normal(labs, np.sqrt(value[slots.LAB_VARIANCE])))
+        dilution, acuteness = dilution_and_acuteness(geometry, life.admitted, life.discharged, days)
+        labs -= life.profile[slots.DILUTION] * dilution
+        variances = value[slots.LAB_VARIANCE] + acuteness * value[slots.ACUTE_VARIANCE]
+        return np.asarray(generator.normal(labs, np.sqrt(variances)))

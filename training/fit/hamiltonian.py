@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from sampler.lanes import Floats
@@ -23,7 +22,7 @@ MOST_STEPS = 32
 # A quarter turn gives an independent draw. Parameters that the patients' latent state holds back
 # turn further, nearly to their mirror image, which about doubles how far they get in a sweep.
 _ANGLES = (0.5 * math.pi, 0.62 * math.pi)
-_OVERSHOOT = 1.55
+_OVERSHOOT = 0.55
 # Now and then a move takes short steps, to get out of a corner where the curvature is high.
 _CAUTIOUS_SHARE, _CAUTIOUS_SCALE = 0.05, 0.25
 
@@ -38,10 +37,11 @@ def hamiltonian_move(
     log_density: LogDensity,
     position: Floats,
     precision: Floats,
-    held_back: NDArray[np.bool_],
+    held_back: Floats,
     step_size: float,
     generator: np.random.Generator,
 ) -> Move:
+    """`held_back` says, from 0 to 1, how far each coordinate should overshoot."""
     root = np.linalg.cholesky(precision)
     whiten = solve_triangular(root, np.eye(len(position)), lower=True, check_finite=False)
     angle = generator.uniform(*_ANGLES)
@@ -49,7 +49,7 @@ def hamiltonian_move(
     step = min(angle / steps, step_size)
     if generator.random() < _CAUTIOUS_SHARE:
         step *= _CAUTIOUS_SCALE
-    turns = np.where(held_back, _OVERSHOOT * step, step)
+    turns = step * (1.0 + _OVERSHOOT * held_back)
     kick, drift = np.tan(turns / 2), np.sin(turns)
     momentum = generator.standard_normal(len(position))
     threshold = generator.random()

@@ -18,6 +18,11 @@ from training.fit.priors import Priors, build_priors
 
 FEWEST_PATIENTS = 20
 
+_RECOVERY_PRIOR_SLOTS = (
+    *range(slots.RECOVERY_OFFSET, slots.RECOVERY_INTERACTION + 1),
+    slots.RECOVERY_VARIANCE,
+)
+
 
 @dataclass(frozen=True, eq=False)
 class FitProblem:
@@ -71,7 +76,7 @@ def build_problem(timelines: Sequence[Timeline], structure: Structure) -> FitPro
     first_slots = np.array([parameter.targets[0][0] for parameter in structure.parameters])
     is_frailty = np.isin(first_slots, (slots.FRAILTY_SHAPE, slots.FRAILTY_SHAPE + 1))
     is_hazard = is_frailty | (first_slots >= slots.HAZARDS)
-    is_recovery = (first_slots >= slots.RECOVERY_OFFSET) | (first_slots == slots.RECOVERY_VARIANCE)
+    is_recovery = np.isin(first_slots, _RECOVERY_PRIOR_SLOTS)
     return FitProblem(
         structure=structure,
         priors=build_priors(structure.parameters),
@@ -79,7 +84,7 @@ def build_problem(timelines: Sequence[Timeline], structure: Structure) -> FitPro
         covariates=table,
         summaries={name: summarize(covariate, column) for (name, covariate), column in covariates},
         marginal_block=np.flatnonzero(~is_hazard),
-        recovery_parameters=np.flatnonzero(is_recovery & ~is_hazard),
+        recovery_parameters=np.flatnonzero(is_recovery | (first_slots == slots.RECOVERY_DELAY)),
         event_block=np.flatnonzero(is_hazard | is_recovery),
     )
 

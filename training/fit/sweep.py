@@ -62,8 +62,10 @@ def update_block(
     block: Block, information: Floats, step_size: float, generator: np.random.Generator
 ) -> float:
     precision = block.precision(information)
+    # What its prior alone pins down would only flip from side to side, never changing in size.
+    held_back = block.held_back * (np.diag(information) / np.diag(precision)) ** 2
     move = hamiltonian_move(
-        block.log_density, block.position, precision, block.held_back, step_size, generator
+        block.log_density, block.position, precision, held_back, step_size, generator
     )
     block.move_to(move.position)
     return move.acceptance

@@ -44,6 +44,10 @@ def initial_state(problem: FitProblem, generator: np.random.Generator) -> ChainS
     )
 
 
+def blank_guides(problem: FitProblem) -> Floats:
+    return np.zeros((len(problem.records.stay_end), GUIDE_SIZE))
+
+
 def _climb(block: Block) -> None:
     """One step of stochastic EM: Newton's, with the outer product of the patients' scores."""
     likelihood, scores = block.likelihood(block.position, rows=len(block.chain.design))
@@ -124,8 +128,7 @@ def tune(
     problem: FitProblem, generator: np.random.Generator, on_step: Callable[[], None]
 ) -> tuple[ChainState, Tuning]:
     """A state within the posterior, and the tuning for every chain."""
-    guides = np.zeros((len(problem.records.stay_end), GUIDE_SIZE))
-    chain = Chain(problem, initial_state(problem, generator), guides)
+    chain = Chain(problem, initial_state(problem, generator), blank_guides(problem))
     learner = _GuideLearner(chain)
 
     for climb in range(1, CLIMBS + 1):

@@ -1,0 +1,83 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+OUT ?= out
+MIMIC ?= $(HEMOCAST_TEST_DATA)/mimic-iv-demo
+
+.PHONY: demo test check format lock starter evidence bench bench-fit \
+	test-slow calibration soak fuzz image-test
+
+demo: $(VENV)/.serving
+	$(BIN)/hemocast serve --demo
+
+# The kernels are compiled first, so that the test workers do not each do it.
+test: $(VENV)/.developing
+	$(BIN)/python -m training.precompile
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+check: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/.developing
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.serving: pyproject.toml requirements/development.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint requirements/development.txt --editable .
+	touch $@
+
+$(VENV)/.developing: pyproject.toml requirements/development.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --requirement requirements/development.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@ $(VENV)/.serving
+
+$(VENV)/.benchmarking: $(VENV)/.developing
+	$(BIN)/python -m pip install --quiet --constraint requirements/development.txt numpyro
+	touch $@
+
+# Needs uv.
+lock:
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml \
+		--extra train --extra postgres --extra cluster --extra dev -o requirements/development.txt
+
+# Long runs. docs/development.md says what each needs and how long it takes.
+
+$(OUT)/mimic: | $(VENV)/.developing
+	$(BIN)/hemocast cohort import --format mimic $(MIMIC) $@ \
+		--credit "MIMIC-IV Clinical Database Demo 2.2, Johnson et al., PhysioNet; ODbL 1.0"
+
+starter: $(OUT)/mimic
+	PATH="$(abspath $(BIN)):$$PATH" benchmarks/starter.sh $(OUT)
+
+evidence: $(VENV)/.developing
+	PATH="$(abspath $(BIN)):$$PATH" benchmarks/evidence.sh $(OUT)
+
+bench: $(VENV)/.benchmarking
+	$(BIN)/python -m benchmarks.speed
+
+bench-fit: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.speed fit fit-scale
+
+test-slow: $(VENV)/.developing
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+calibration: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.calibration
+
+soak: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.soak
+
+fuzz: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.fuzz_api
+	$(BIN)/python -m benchmarks.fuzz_readers
+	$(BIN)/pytest -m slow tests/hemocast/fhir
+	$(BIN)/python -m benchmarks.kill_while_storing
+
+image-test:
+	deploy/smoke.sh

@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Refit the starter model to the imported MIMIC-IV demo in OUT/mimic, and put its cross-validation
+# on its card.
+set -euo pipefail
+out=${1:?usage: starter.sh OUT}
+rm -f "$out"/starter.db* "$out/starter.checkpoint"
+export HEMOCAST_DATABASE_URL="sqlite:///$out/starter.db"
+
+# Two of the 89 survivors have a single lab in their index stay, where the paper asks for two.
+cohort=("$out/mimic" --min-index-labs 1)
+# With --activate, a fit that has not converged stops this script.
+model=$(hemocast train "${cohort[@]}" --demonstration --activate --checkpoint "$out/starter.checkpoint")
+hemocast validate "${cohort[@]}" --out "$out/validation-mimic" --attach "$model" \
+  --preset extended --preset paper --repeats 3 --trajectories 4000 \
+  --chains 2 --min-ess 100 --max-rhat 1.05
+hemocast models export "$model" hemocast/data/starter.hemocast
