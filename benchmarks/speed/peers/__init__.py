@@ -1,0 +1,1 @@
+"""One patient's posterior under one population draw, by three samplers."""
