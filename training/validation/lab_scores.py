@@ -11,13 +11,14 @@ TAILS = np.array([0.25, 0.05])
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-def score_samples(true: Floats, measured: Floats, noise: float, observed: Floats) -> Floats:
+def score_samples(true: Floats, measured: Floats, observed: Floats) -> Floats:
     """Score simulated values: a row for each lab, NaN where a path does not count.
 
     The point forecast is the median of true hemoglobin, as in the paper. The density is the mean
-    over paths of the measurement noise's, which needs no bandwidth. CRPS and coverage use the
-    forms that are unbiased however few the paths, so a rare state is not penalised.
+    over paths of a normal with that row's measurement variance, which needs no bandwidth. CRPS and
+    coverage use forms that are unbiased however few the paths, so a rare state is not penalised.
     """
+    noise = np.sqrt(np.nanmean((measured - true) ** 2, axis=1))
     true, measured = np.sort(true, axis=1), np.sort(measured, axis=1)
     present = ~np.isnan(measured)
     size = present.sum(axis=1)
@@ -29,7 +30,7 @@ def score_samples(true: Floats, measured: Floats, noise: float, observed: Floats
     pairs = 2 * (gaps @ ranks) - (size + 1) * gaps.sum(axis=1, dtype=float)
     crps = np.abs(gaps).sum(axis=1, dtype=float) / size - pairs / np.maximum(size * (size - 1), 1)
 
-    distance = np.where(present, ((true - observed[:, None]) / noise) ** 2 / 2, np.inf)
+    distance = np.where(present, ((true - observed[:, None]) / noise[:, None]) ** 2 / 2, np.inf)
     nearest = distance.min(axis=1)
     density = np.exp(nearest[:, None] - distance).sum(axis=1) / size
     log_score = nearest - np.log(density / noise) + LOG_ROOT_TWO_PI

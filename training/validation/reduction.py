@@ -13,7 +13,6 @@ from training.validation.predictions import Predictions
 
 FEWEST_PATHS = 30
 POOLING_DAYS = (1, 3, 7, 15, 30, 90, YEAR)
-NOISE_DAYS = 8
 
 
 def reduce_paths(
@@ -68,13 +67,11 @@ def _score_labs(
 ) -> dict[str, Floats]:
     if not len(days):
         return {**{view: np.empty((0, len(LAB_SCORES))) for view in VIEWS}, "nearby": np.empty(0)}
-    sampled = slice(None, None, max(1, len(paths.lab) // NOISE_DAYS))
-    noise = float(np.sqrt(np.nanmean((paths.lab[sampled] - paths.hemoglobin[sampled]) ** 2)))
     places = np.where(in_hospital, HOSPITAL, HOME)
     scores = {}
     for view, wanted in zip(VIEWS, (None, places), strict=True):
         true, measured, pooled = _samples(paths, days, wanted)
-        scores[view] = score_samples(true, measured, noise, values).astype(np.float32)
+        scores[view] = score_samples(true, measured, values).astype(np.float32)
     return {**scores, "nearby": pooled.astype(np.float32)}
 
 

@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from sampler.paths import DEAD, HOME, HOSPITAL, Paths
 from tests.training.validation.builders import outcomes_of, timeline
@@ -68,7 +69,8 @@ def test_a_lab_meets_the_living_paths_or_those_in_its_own_state():
     assert not labs["nearby"].any()
     # The density is the measurement noise's, whose size is read from the paths.
     log_score = labs["given_state"][0, LAB_SCORES.index("log_score")]
-    assert log_score == pytest.approx(0.5 * (0.9 / 0.5) ** 2 + np.log(0.5 * 2.5066), rel=0.06)
+    noise = np.sqrt(np.mean((paths.lab[10, 100:140] - 8.1) ** 2))
+    assert log_score == pytest.approx(-stats.norm.logpdf(9, 8.1, noise), abs=1e-4)
 
 
 @pytest.mark.parametrize(("admitted", "median"), [(True, 8.0), (False, 12.0)])

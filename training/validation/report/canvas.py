@@ -106,5 +106,7 @@ def finish(figure: Figure, all_axes: Iterable[Axes], *, apart: bool = False) -> 
         columns = min(len(entries), 7)
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
     drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", bbox_inches="tight", metadata={"Date": None, "Creator": None})
+    figure.savefig(
+        drawing, format="svg", bbox_inches="tight", metadata={"Date": None, "Creator": None}
+    )
     return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()

@@ -59,7 +59,7 @@ def _forecast(axes: Axes, trajectory: Trajectory, cutoff: int) -> None:
     for path in trajectory.sample_paths:
         values = np.array(path.hemoglobin, dtype=float)
         inside = np.convolve(np.array(path.in_hospital, dtype=bool), [1, 1])[:-1] > 0
-        axes.plot(days, values, color=HOME_PATH, linewidth=0.5, label="Path at home")
+        axes.plot(days, values, color=HOME_PATH, linewidth=0.4, label="Path at home")
         in_hospital = np.where(inside, values, np.nan)
         axes.plot(days, in_hospital, color=HOSPITAL_PATH, linewidth=1.0, label="Path in hospital")
     axes.plot(days, level["0.5"], color=PALETTE[0], linewidth=1.4, label="Median")

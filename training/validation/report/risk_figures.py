@@ -77,7 +77,10 @@ def decision_curves(metrics: Document) -> str | None:
             curve = [point[metric] for point in results["decisions"].values()]
             axes.plot(thresholds, [point["value"] for point in curve], **style)
             if method == metrics["models"][0]:
-                band = ([point[end] for point in curve] for end in ("lower", "upper"))
+                band = (
+                    [point["value" if point[end] is None else end] for point in curve]
+                    for end in ("lower", "upper")
+                )
                 axes.fill_between(thresholds, *band, color=style["color"], alpha=0.12, linewidth=0)
     values = [point["value"] for point in everyone.values()]
     benefit.plot(thresholds, values, color="black", linestyle=":", label="Alert for all")

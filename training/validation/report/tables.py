@@ -154,7 +154,10 @@ def subgroups(metrics: Document, model: str) -> Table:
         for level, group in levels.items():
             size: Cell = f"{group['patients']:,}" if "patients" in group else (find(group, ""), "")
             cells = [(find(group, *path), style) for path, style in columns.values()]
-            rows.append([level.replace("_", " ").capitalize(), size, *cells])
+            words = level.replace("_", " ")
+            rows.append(
+                [words.title() if attribute == "race" else words.capitalize(), size, *cells]
+            )
     return Table(["", "Patients", *columns], rows)
 
 
