@@ -201,9 +201,13 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     merged = dict(base)
     for key, value in changes.items():
         if isinstance(value, Mapping):
-            merged[key] = _merge(merged.get(key) or {}, value)
+            below = merged.get(key)
+            merged[key] = _merge(below if isinstance(below, Mapping) else {}, value)
+        elif isinstance(value, bool) and key not in _FLAGS:
+            # As a word, `true` is refused where a number belongs; as itself it would pass for 1.
+            merged[key] = "true" if value else None
         else:
-            merged[key] = None if value is False and key not in _FLAGS else value
+            merged[key] = value
     if isinstance(merged.get("covariates"), dict):
         merged["covariates"] = {k: v for k, v in merged["covariates"].items() if v is not None}
     return merged
@@ -229,13 +233,22 @@ def load_specification(changes: Mapping[str, Any], preset_name: str | None = Non
     try:
         specification = Specification.model_validate(_merge(_PRESETS[name], changes))
     except ValidationError as error:
-        raise InputError(
-            Problem(".".join(map(str, fault["loc"])), fault["msg"]) for fault in error.errors()
-        ) from None
+        raise InputError(_problem(fault["loc"], fault["msg"]) for fault in error.errors()) from None
     named = [*changes.get("covariates", {})]
-    if problems := [p for key in named if (p := _covariate_problem(key, specification))]:
+    problems = [p for key in named if (p := _covariate_problem(key, specification))]
+    for field in ("home_decay_days", "hospital_decay_days"):
+        labels = [f"{days:g}" for days in getattr(specification, field)]
+        if len(set(labels)) < len(labels):
+            problems.append(Problem(field, "must differ from each other"))
+    if problems:
         raise InputError(problems)
     return specification
+
+
+def _problem(place: tuple[int | str, ...], message: str) -> Problem:
+    if place[:2] == ("covariates", "extra"):
+        message = 'needs its quotes, as in [covariates."extra.NAME"]'
+    return Problem(".".join(map(str, place)), message)
 
 
 def _covariate_problem(name: str, specification: Specification) -> Problem | None:
@@ -249,4 +262,8 @@ def _covariate_problem(name: str, specification: Specification) -> Problem | Non
     covariate = specification.covariates.get(name)
     if covariate and (name in _NUMBERS) != bool(covariate.scale):
         return Problem(field, "needs a scale" if name in _NUMBERS else "is not a number")
+    levels = _PAPER["covariates"].get(name, {}).get("levels", ())
+    if covariate and set(covariate.levels or ()) != set(levels):
+        wanted = f"needs levels = {list(levels)}" if levels else "has no levels"
+        return Problem(field, wanted)
     return None

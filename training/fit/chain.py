@@ -84,9 +84,12 @@ class Chain:
         fill_end_maps(self._population(self.state.parameters, log_rates), self._work, maps)
         return maps
 
-    def log_densities(self, positions: Integers) -> Floats:
+    def log_densities(self, positions: Integers, parameters: Floats | None = None) -> Floats:
         values = np.empty(len(positions))
-        log_densities(self._current, self._work, positions, values)
+        parameters = self.state.parameters if parameters is None else parameters
+        log_densities(
+            self._population(parameters, self.state.log_rates), self._work, positions, values
+        )
         return values
 
     def rate_frames(self, parameters: Floats) -> tuple[Floats, Floats]:

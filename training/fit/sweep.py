@@ -10,6 +10,7 @@ from training.fit.blocks import BLOCKS, Block
 from training.fit.chain import Chain
 from training.fit.hamiltonian import hamiltonian_move
 from training.fit.problem import FitProblem
+from training.fit.rescaling import rescale_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,4 +83,5 @@ def sweep(chain: Chain, tuning: Tuning, generator: np.random.Generator) -> Float
         )
     ]
     update_prior_variances(chain, generator)
+    rescale_groups(chain, tuning.marginal_information, generator)
     return np.array([*acceptances, patients])
