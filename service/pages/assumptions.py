@@ -1,6 +1,6 @@
 """The forecast's warnings, arranged so that any number of them prints on one sheet."""
 
-import math
+import textwrap
 from collections import Counter
 from dataclasses import dataclass
 
@@ -8,9 +8,9 @@ from service.pages.subject import Subject
 from service.pages.wording import counted
 
 # What a column of the printed list holds; report.css cuts an entry off at its allowance.
-_LINE_CHARACTERS = 62
+_LINE_CHARACTERS = 57
 _ENTRY_LINES = 5
-_PRINTED_LINES = 22
+_PRINTED_LINES = 24
 
 # These change what the forecast is about, and not merely how precise it is.
 _FOREMOST = ("assumed_discharge", "no_icu_stay")
@@ -43,7 +43,7 @@ def assumptions(subject: Subject) -> Assumptions:
     left_out: Counter[str] = Counter()
     room = _PRINTED_LINES
     for notice in sorted(notices, key=ranks.__getitem__):
-        lines = min(_ENTRY_LINES, math.ceil(len(notice.message) / _LINE_CHARACTERS) or 1)
+        lines = min(_ENTRY_LINES, len(textwrap.wrap(notice.message, _LINE_CHARACTERS)) or 1)
         if lines > room:
             lines = 0
             left_out[notice.code.replace("_", " ")] += 1

@@ -78,6 +78,9 @@ class Subject:
         discharge = self.timeline.index_discharge.astimezone(UTC)
         return (discharge + timedelta(days=day)).astimezone(self.zone)
 
+    def day_of(self, time: datetime) -> float:
+        return (time.timestamp() - self.timeline.index_discharge.timestamp()) / 86_400
+
     @property
     def as_of(self) -> datetime:
         return self.forecast.as_of.astimezone(self.zone)

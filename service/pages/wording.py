@@ -33,12 +33,12 @@ def period(days: int) -> str:
     return counted(years, "year") if years and not rest else counted(days, "day")
 
 
+def month(time: datetime) -> str:
+    return _MONTHS[time.month - 1]
+
+
 def day_and_month(time: datetime) -> str:
-    return f"{time.day} {_MONTHS[time.month - 1]}"
-
-
-def month_and_year(time: datetime) -> str:
-    return f"{_MONTHS[time.month - 1]} {time.year}"
+    return f"{time.day} {month(time)}"
 
 
 def full_date(time: datetime) -> str:

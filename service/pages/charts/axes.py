@@ -37,14 +37,10 @@ class Scale:
         return next((s for s in choices if abs(self(s) - self(0)) >= pixels), choices[-1])
 
 
-def day_step(x: Scale, pixels: float) -> int:
-    return x.step(_DAY_STEPS, pixels)
-
-
 def days_ahead(x: Scale) -> list[tuple[float, str]]:
     """Ticks from day 0 that end on the horizon itself: 365, not 360."""
     horizon = int(x.high)
-    days = [day for day in range(0, horizon, day_step(x, 40)) if x.end - x(day) >= 30]
+    days = [day for day in range(0, horizon, x.step(_DAY_STEPS, 35)) if x.end - x(day) >= 32]
     return [(day, str(day)) for day in [*days, horizon]]
 
 
