@@ -89,7 +89,7 @@ class Credentials:
             )
         except jwt.ExpiredSignatureError:
             raise unauthorized("The token has expired.") from None
-        except (jwt.PyJWTError, TypeError, ValueError):
+        except (jwt.PyJWTError, TypeError, ValueError, RecursionError):
             raise unauthorized("The token's signature, issuer or audience is wrong.") from None
         subject = claims.get("sub") or claims.get("client_id") or claims.get("azp")
         if not subject:

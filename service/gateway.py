@@ -20,7 +20,7 @@ _THREADS = 8
 class DatabaseGateway:
     def __init__(self, timeout: float) -> None:
         self.available = False
-        """Set by the watcher. While it is false, calls fail at once rather than each timing out."""
+        """While false, calls fail at once rather than each timing out. The watcher restores it."""
         self._timeout = timeout
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="hemocast-database")
 
@@ -40,6 +40,8 @@ class DatabaseGateway:
             async with asyncio.timeout(self._timeout):
                 return await asyncio.get_running_loop().run_in_executor(self._threads, call)
         except TimeoutError:
+            # A frozen server holds the watcher too, which therefore cannot say that it is down.
+            self.available = False
             error = StoreUnavailableError(f"The database gave no answer in {self._timeout:g} s.")
         except StoreUnavailableError as failure:
             error = failure

@@ -35,6 +35,7 @@ class Runtime:
             flush=settings.strict_audit,
         )
         self.database = DatabaseGateway(settings.database_timeout_seconds)
+        self.metrics.database_up.set_function(lambda: self.database.available)
         self.credentials = Credentials(settings, self.store, self.database)
         self.rates = RateLimiter(settings.rate_per_minute)
         self.queue = WorkQueue(settings, self.metrics)

@@ -65,13 +65,11 @@ class Watcher:
             logger.warning("The database is back")
         self._complaint = None
         self._runtime.database.available = True
-        self._runtime.metrics.database_up.set(1)
         if len(self._threads) == 1:
             self._repeat(self._purge, _PURGE_SECONDS)
 
     def _mark_down(self, complaint: str) -> None:
         self._runtime.database.available = False
-        self._runtime.metrics.database_up.set(0)
         if complaint != self._complaint:
             logger.error("%s", complaint)
         self._complaint = complaint

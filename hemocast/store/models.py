@@ -85,7 +85,8 @@ class Models:
 
     def active_id(self) -> str | None:
         with self._database.reading() as connection:
-            return connection.scalar(_ACTIVE)
+            active: str | None = connection.scalar(_ACTIVE)
+        return active
 
     def activations(self, limit: int = 20) -> list[Activation]:
         """Newest first, so the first is the active model and the second the one to roll back to."""

@@ -1,5 +1,6 @@
 """The `hemocast` command. Each command imports what is heavy only when it runs."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -52,6 +53,9 @@ app.add_typer(db.app, name="db")
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. What the user can mend is said in plain words, with exit code 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the locale cannot spell is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="hemocast")
     except ModuleNotFoundError as error:

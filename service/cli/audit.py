@@ -8,7 +8,7 @@ import orjson
 import typer
 
 from hemocast.errors import HemocastError
-from service.cli.console import print_json, print_table, say
+from service.cli.console import print_json, print_line, print_table, say
 from service.cli.database import open_store
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def feedback() -> None:
         entries = store.cards.feedback()
         store.access_log.add(_access("feedback"), None)
     for entry in entries:
-        print(orjson.dumps(entry, option=orjson.OPT_UTC_Z).decode())
+        print_line(orjson.dumps(entry, option=orjson.OPT_UTC_Z))
 
 
 @app.command()

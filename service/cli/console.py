@@ -1,5 +1,6 @@
 """What commands print: results on standard output, all else on standard error."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
@@ -16,7 +17,14 @@ def say(message: str) -> None:
 
 
 def print_json(value: object) -> None:
-    print(orjson.dumps(value, option=orjson.OPT_INDENT_2 | orjson.OPT_UTC_Z).decode())
+    print_line(orjson.dumps(value, option=orjson.OPT_INDENT_2 | orjson.OPT_UTC_Z))
+
+
+def print_line(line: bytes) -> None:
+    """JSON is UTF-8 whatever the locale, and a reader down the pipe gets each line at once."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(line + b"\n")
+    sys.stdout.buffer.flush()
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

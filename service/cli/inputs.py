@@ -57,7 +57,7 @@ def open_input(path: Path, max_bytes: int, max_depth: int) -> Iterator[Input]:
         lines = _lines(path, text, max_bytes)
         head = list(islice((line for line in lines if not _is_blank(line)), 2))
         rest = chain(head, lines)
-        if _BY_LINE & {suffix.lower() for suffix in path.suffixes} or _is_by_line(head):
+        if _is_by_line(path, head):
             yield Input((line for line in rest if not _is_blank(line)), True, file)
             return
         whole = _joined(rest, max_bytes)
@@ -92,9 +92,14 @@ def _is_blank(line: Record) -> bool:
     return line.content is not None and not line.content.removeprefix(b"\xef\xbb\xbf").strip()
 
 
-def _is_by_line(head: list[Record]) -> bool:
-    """NDJSON, if either of the first two lines is a whole record: the other may be broken."""
-    if len(head) < 2 or is_batch((head[0].content or b"").decode("utf-8-sig", "replace")):
+def _is_by_line(path: Path, head: list[Record]) -> bool:
+    """NDJSON by its name, or if either of the first two lines is a whole record."""
+    first = (head[0].content or b"").decode("utf-8-sig", "replace").rstrip() if head else ""
+    if is_batch(first) and (len(head) == 1 or first.endswith(("[", "{", ","))):
+        return False
+    if _BY_LINE & {suffix.lower() for suffix in path.suffixes}:
+        return True
+    if len(head) < 2:
         return False
     for line in head:
         try:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from hemocast.errors import HemocastError, NoActiveModelError
-from service.cli.console import console, say
+from service.cli.console import console, print_line, say
 from service.cli.database import open_store
 from service.cli.models import active_id
 from service.messages import NO_MODEL
@@ -132,7 +132,7 @@ def _predict_one(predictor: "Predictor", document: object, plot: Path | None) ->
         from service.pages.plot import write_plot
 
         write_plot(plot, forecast, timeline, zone=predictor.settings.zone)
-    _write(serialize(forecast))
+    print_line(serialize(forecast))
     if predictor.model.notice:
         say(predictor.model.notice)
 
@@ -159,7 +159,7 @@ def _predict_many(
         chunks = _chunks(given.records, _CLUSTER_CHUNK if scheduler else 1)
         for answers in run.map(answer_records, chunks, predictor):
             for line, succeeded in answers:
-                _write(line)
+                print_line(line)
                 done, failed = done + 1, failed + (not succeeded)
                 if not bar and done % _PLAIN_PROGRESS_EVERY == 0:
                     share = f" ({given.file.tell() / size:.0%})" if size else ""
@@ -185,8 +185,3 @@ def _chunks(records: Iterator[Any], size: int) -> Iterator[list[Any]]:
                 yield chunk
         if not chunk:
             return
-
-
-def _write(line: bytes) -> None:
-    sys.stdout.buffer.write(line + b"\n")
-    sys.stdout.buffer.flush()

@@ -1,5 +1,4 @@
 import dataclasses
-import json
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
@@ -124,10 +123,15 @@ def test_forecasts_go_on_through_an_outage_and_storage_resumes(start_server, his
     assert metric(lenient, "forecasts_unstored_total") == 2
 
 
-def test_a_database_that_hangs_costs_a_request_only_its_timeout(start_server, history):
+def test_a_database_that_hangs_counts_as_down_until_it_answers(start_server, history):
     url = postgres().new_database()
     server = start_server(database_url=url, database_timeout_seconds=0.3)
+
+    def post():
+        return server.client.post("/v1/readmission-risk", json=history).json()
+
     with server.store.database.writing() as connection:
-        connection.exec_driver_sql("LOCK TABLE forecasts")
-        answer = server.client.post("/v1/readmission-risk", content=json.dumps(history)).json()
-    assert answer["id"] is None
+        connection.exec_driver_sql("LOCK TABLE forecasts, api_keys")
+        assert post()["id"] is None
+        eventually(lambda: post()["id"] is None and metric(server, "database_up") == 0)
+    eventually(lambda: post()["id"])

@@ -44,6 +44,16 @@ def test_files_are_read_as_people_save_them(hemocast, history, save):
         assert hemocast("predict", saved("data", save(text)), *QUICK).lines() == clean * count
 
 
+def test_an_array_is_told_from_ndjson_whatever_its_name(hemocast):
+    line = json.dumps(MINIMAL)
+    array = saved("array.ndjson", f"[{line},\n{line}]".encode())
+    assert len(hemocast("predict", array, *QUICK).lines()) == 2
+    lines = hemocast(
+        "predict", saved("lines.ndjson", f"[]\n{line}".encode()), *QUICK, code=1
+    ).lines()
+    assert ["error" in each for each in lines] == [True, False]
+
+
 def test_a_bad_record_fails_alone_whatever_the_threads(hemocast, history, monkeypatch):
     monkeypatch.setenv("HEMOCAST_MAX_BODY_BYTES", "5000")
     good = json.dumps(history)
