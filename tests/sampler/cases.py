@@ -103,7 +103,7 @@ def crowded(stays, labs, end=200.0):
     """Evenly spread stays of unequal length, with most labs inside them."""
     generator = np.random.default_rng(stays)
     gap = (end + 350) / stays
-    ends = gap * (np.arange(stays) - int(340 / gap))
+    ends = gap * (np.arange(stays) + 1 - np.ceil(350 / gap))
     lengths = np.minimum(gap * generator.uniform(0.1, 0.5, stays), 12)
     chosen = generator.integers(stays, size=labs)
     days = np.clip(ends[chosen] + lengths[chosen] * generator.uniform(-1, 0.8, labs), -365, end)

@@ -7,9 +7,9 @@ import numpy as np
 
 from hemocast.model import FittedModel
 from sampler.covariates import summarize, to_numbers
-from sampler.futures import MONITORS, sample_posterior
+from sampler.forecast_chain import MONITORS, sample_posterior
 from sampler.lanes import WIDTH
-from sampler.patient_chain import GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
+from sampler.patient_chain import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.posterior import build_job, read_posterior
 from sampler.records import Patient
 from sampler.streams import empty_stream, stream_key
@@ -29,6 +29,7 @@ def random_guides(problem, generator):
     guides = generator.normal(0, 0.3, (len(problem.records.stay_end), GUIDE_SIZE))
     guides[:, GUIDE_PRECISION] = generator.uniform(0.2, 2.0, len(guides))
     guides[:, GUIDE_INFORMATION] -= 3.5 * guides[:, GUIDE_PRECISION]
+    guides[:, GUIDE_DELAY] *= problem.structure.specification.recovery.delay_days is not None
     return guides
 
 

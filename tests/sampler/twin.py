@@ -114,6 +114,8 @@ class Equations:
             "after_index": phase == AFTER,
             "in_hospital": in_hospital,
         }
+        if hazard.index_decay:
+            terms["index_decay"] = phase == AFTER and np.exp(-day / specification.index_decay_days)
         total = self.effects(part, phase)
         for name, term in terms.items():
             if getattr(hazard, name):
@@ -125,11 +127,32 @@ class Equations:
             total = total + self.values[f"{part}.decay[{days:g}]"] * np.exp(-since / days)
         return total
 
-    def wander_covariance(self, name, days, other_days):
-        gaps = np.abs(np.subtract.outer(days, other_days))
-        if not getattr(self.specification, name):
-            return np.zeros_like(gaps)
-        return self.values[f"{name}.variance"] * np.exp(-gaps / self.values[f"{name}.days"])
+    def dilution(self, days_in, days_out):
+        """How far one stay lowers hemoglobin. Like the wander, it reaches no hazard or prior."""
+        if not (dilution := self.specification.dilution):
+            return 0 * days_in
+        onset = 1 - np.exp(-np.maximum(days_in, 0) / dilution.onset_days)
+        rebound = np.exp(-np.maximum(days_out, 0) / dilution.rebound_days)
+        return self.values["dilution.depth"] * onset * rebound
+
+    def lab_variance(self, in_hospital, days_in):
+        variance = np.full(np.shape(days_in), self.values["lab.variance"])
+        if acute := self.specification.acute_noise:
+            fading = np.exp(-np.maximum(days_in, 0) / acute.days)
+            variance += in_hospital * self.values["acute_noise.variance"] * fading
+        return variance
+
+    def wander_variance(self, name):
+        return self.values[f"{name}.variance"] if getattr(self.specification, name) else 0.0
+
+    def wander_correlation(self, name, days, days_in_hospital):
+        """Across a gap of `days`, some of which were spent in hospital."""
+        if not (wander := getattr(self.specification, name)):
+            return 0.0 * days
+        clock = days / self.values[f"{name}.days"]
+        if name == "slow_wander" and wander.hospital_rate:
+            clock = clock + days_in_hospital * self.values["slow_wander.hospital_rate"]
+        return np.exp(-clock)
 
 
 def _scaled(scale, value):
@@ -176,7 +199,7 @@ class Twin(Equations):
         return matrix
 
     def hemoglobin(self, days, theta, log_rates):
-        """Without the wander, up to the record's end."""
+        """Without wander or dilution, up to the record's end."""
         total = theta[..., : self.trend_size] @ self.trend_basis(days).T
         for stay, shape, left in self._stay_terms(days, log_rates):
             total = total + theta[..., self.columns(stay)] @ shape.T * left
@@ -198,14 +221,30 @@ class Twin(Equations):
             root[..., own, own] = np.sqrt(variance) * np.eye(self.stay_size)
         return mean, root
 
+    def wander_covariance(self, name, days, other_days):
+        first, last = np.minimum.outer(days, other_days), np.maximum.outer(days, other_days)
+        in_hospital = sum(
+            np.maximum(np.minimum(last, end) - np.maximum(first, admitted), 0)
+            for admitted, end in zip(self.timeline.admitted, self.ends, strict=True)
+        )
+        return self.wander_variance(name) * self.wander_correlation(name, last - first, in_hospital)
+
     def noise_covariance(self):
         days = self.timeline.lab_days
         wanders = (self.wander_covariance(n, days, days) for n in ("slow_wander", "fast_wander"))
-        return sum(wanders) + self.values["lab.variance"] * np.eye(len(days))
+        days_in = days[:, None] - self.timeline.admitted
+        inside = (days_in >= 0) & (days[:, None] < self.timeline.discharged)
+        variances = self.lab_variance(inside.any(axis=1), (inside * days_in).sum(axis=1))
+        return sum(wanders) + np.diag(variances)
+
+    def undiluted_labs(self):
+        days = self.timeline.lab_days[:, None]
+        days_in = np.minimum(days, self.ends) - self.timeline.admitted
+        return self.timeline.lab_values + self.dilution(days_in, days - self.ends).sum(axis=1)
 
     def gaussian(self, log_rates):
         """log m(λ), and the mean and covariance of θ given the labs, for one set of rates."""
-        (mean, root), labs = self.prior(log_rates), self.timeline.lab_values
+        (mean, root), labs = self.prior(log_rates), self.undiluted_labs()
         covariance = root @ root.T
         if not len(labs):
             return 0.0, mean, covariance
