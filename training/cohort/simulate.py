@@ -20,7 +20,7 @@ _AGES = {"female": (67.0, 23.0), "male": (63.6, 21.0)}
 _RACE_SHARES = (0.015, 0.03, 0.01, 0.035, 0.87, 0.04)
 _LOST_TO_FOLLOW_UP = 0.25
 _LABS_A_DAY_IN_HOSPITAL, _LABS_A_DAY_AT_HOME = 0.71, 0.0164
-_SHORTEST_STAY_DAYS, _MOST_PASSES = 1e-4, 12
+_SHORTEST_STAY_DAYS, _MOST_SHIFTS, _SETTLING_PASSES = 1e-4, 12, 3
 
 
 def _draw_covariates(generator: np.random.Generator) -> Covariates:
@@ -75,9 +75,10 @@ def _anchored_life(
 
     The model's clock starts at that discharge, which a simulation reaches only by running up to it.
     So the life is run again on the same random numbers, shifted by its miss, until it lands there.
+    The few that never land stop shifting, so that the covariates counted from their stays settle.
     """
     due, icu_days = -5.0, float(covariates["icu_days"] or 0.0)
-    for passes in range(1, _MOST_PASSES + 1):
+    for passes in range(1, _MOST_SHIFTS + _SETTLING_PASSES + 1):
         life = simulator.life(covariates, (due - WINDOW_DAYS, due, WINDOW_DAYS), key)
         if life.index == len(life.admitted) or (miss := life.discharged[life.index]) == math.inf:
             return None
@@ -85,7 +86,8 @@ def _anchored_life(
             covariates = _counted(life, covariates, icu_days)
         if abs(miss) < 0.01 and passes > 1:
             break
-        due -= miss
+        if passes <= _MOST_SHIFTS:
+            due -= miss
     return simulator.life(
         covariates, (due - WINDOW_DAYS, due, end + max(miss, 0.0)), key
     ), covariates

@@ -39,7 +39,9 @@ def fingerprint(problem: FitProblem, options: FitOptions) -> str:
     digest.update(f"{__version__} {options.seed} {options.chains}".encode())
     records = problem.records
     data = (records.point_day, records.point_trend[:, 0], records.stay_end, records.panel_facts)
-    for array in (*data, records.panel_times[:, 0, -1], problem.covariates):
+    # Rounded, as the nodes' weights may differ in their last bit on another processor.
+    lengths = records.panel_times[:, 2].sum(axis=1).astype(np.float32)
+    for array in (*data, records.panel_times[:, 0, -1], lengths, problem.covariates):
         digest.update(np.ascontiguousarray(array).tobytes())
     return digest.hexdigest()
 
