@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hemocast.errors import InputError
+from hemocast.errors import InputError, Problem
 from hemocast.forecast import Forecast
 from hemocast.history import Options
 from hemocast.model import FittedModel
@@ -51,12 +51,13 @@ def run_fold(study: Study, fold: Fold) -> FoldResult:
         return _forecast_fold(study, fold, fold.candidate, workers)
     training = np.flatnonzero(study.folds[fold.repeat] != fold.number).tolist()
     seed = _seed(study.plan.seed, fold.repeat, fold.number)
-    model = fit(
-        [study.timelines[patient] for patient in training],
-        fold.candidate,
-        replace(study.plan.fit, seed=seed, workers=workers, scheduler=None, checkpoint=None),
-        has_death_data=study.has_death_data,
-    )
+    options = replace(study.plan.fit, seed=seed, workers=workers, scheduler=None, checkpoint=None)
+    timelines = [study.timelines[patient] for patient in training]
+    try:
+        model = fit(timelines, fold.candidate, options, has_death_data=study.has_death_data)
+    except InputError as error:
+        where = f"fitting {fold.name} without fold {fold.number + 1}"
+        raise InputError(Problem(where, str(problem)) for problem in error.problems) from None
     summary = {
         "model": fold.name,
         "split": fold.repeat + 1,

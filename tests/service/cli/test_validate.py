@@ -114,6 +114,15 @@ def test_a_mistake_is_refused_before_any_fit(hemocast, cohort, arguments, code, 
     assert "folds done" not in run.err
 
 
+def test_the_manuals_python_example_runs(cohort, monkeypatch, capsys):
+    monkeypatch.chdir(cohort.parent)
+    (example,) = re.findall(r"```python\n(.*?)```", PAGE.read_text(), flags=re.DOTALL)
+    exec(example, {})
+    assert re.fullmatch(
+        r"{'value': [\d.]+, 'lower': [\d.]+, 'upper': [\d.]+}\n", capsys.readouterr().out
+    )
+
+
 def test_the_manual_names_only_real_options_and_every_headline_metric(hemocast, monkeypatch):
     page = PAGE.read_text()
     commands = re.findall(r"^hemocast (validate .*)", page, flags=re.MULTILINE)

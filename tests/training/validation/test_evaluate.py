@@ -155,6 +155,11 @@ def test_short_follow_up_with_no_deaths_says_what_cannot_be_scored(cohort, start
         validate(Cohort(members), {"starter": starter}, replace(LIGHT, cutoffs=(90,)))
 
 
+def test_a_fit_that_is_refused_names_its_fold(cohort):
+    with pytest.raises(InputError, match="fitting paper without fold 1: cohort: has 6 "):
+        validate(Cohort(cohort.members[:12]), {"paper": preset("paper")}, LIGHT)
+
+
 def test_a_model_tested_on_its_own_patients_is_flagged(cohort, starter):
     labs = sum(len(member.timeline().lab_days) for member in cohort.members)
     own = replace(starter, cohort={**starter.cohort, "patients": 40, "labs": labs})
