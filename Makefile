@@ -56,7 +56,9 @@ starter: $(OUT)/mimic
 	PATH="$(abspath $(BIN)):$$PATH" benchmarks/starter.sh $(OUT)
 
 evidence: $(VENV)/.developing
+	mkdir -p $(OUT)
 	PATH="$(abspath $(BIN)):$$PATH" benchmarks/evidence.sh $(OUT)
+	$(BIN)/python -m benchmarks.recovery --preset paper --chains 2 --min-ess 100 --max-rhat 1.05
 
 bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks.speed

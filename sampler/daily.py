@@ -11,14 +11,14 @@ from sampler import slots
 from sampler.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, Course, stay_effect
 from sampler.geometry import Geometry, Tables
 from sampler.jit import inline, kernel, part
-from sampler.lanes import POSITIONS, WIDTH, Floats, exp, item, load, store
+from sampler.lanes import POSITIONS, WIDTH, Floats, Lanes, exp, item, load, splat, store
 from sampler.linear import dot
 from sampler.paths import DEAD, HOSPITAL
 from sampler.profile import positive
 from sampler.streams import Stream, normal, uniform
 from sampler.trajectory import remaining
-from sampler.wander import drift
-from sampler.workspace import FAST_FAST, LAST_LAB_DAY, SLOW_FAST, SLOW_SLOW, Setting
+from sampler.wander import drift, keeps
+from sampler.workspace import FAST_FAST, SLOW_FAST, SLOW_SLOW, Setting
 
 # Rows of `Daily.noise`.
 FAST_MEAN, FAST_KEEP, FAST_UNSPENT, NOISE_VARIANCE = range(4)
@@ -39,29 +39,31 @@ class Daily(NamedTuple):
 
 
 @inline
-def _keep(setting: Setting, slot: int, day: float) -> float:
-    return math.exp((setting.scalars[LAST_LAB_DAY] - day) / positive(setting.profile, slot))
-
-
-@inline
-def expected_wander(
-    setting: Setting, filtered: Floats, values: Floats, size: int, day: float
-) -> tuple[float, float]:
-    """The means of the slow and the fast wander on a day after the last lab, given θ."""
-    return (
-        -_keep(setting, slots.SLOW_DAYS, day) * dot(filtered[0], values, size),
-        -_keep(setting, slots.FAST_DAYS, day) * dot(filtered[1], values, size),
-    )
+def expected_slow_wander(
+    profile: Floats, filtered: Floats, values: Floats, size: int, days: Lanes, hospital_days: float
+) -> Lanes:
+    """Its mean given θ, some days after the last lab."""
+    return -dot(filtered[0], values, size) * keeps(profile, days, splat(hospital_days))[0]
 
 
 @inline
 def draw_wander(
-    setting: Setting, means: tuple[float, float], day: float, stream: Stream
+    setting: Setting,
+    filtered: Floats,
+    values: Floats,
+    size: int,
+    gap: tuple[float, float],
+    stream: Stream,
 ) -> tuple[float, float]:
+    """The slow and the fast wander given θ, after a gap of all days and days in hospital."""
     scalars = setting.scalars
     covariance = (scalars[SLOW_SLOW], scalars[SLOW_FAST], scalars[FAST_FAST])
-    keeps = _keep(setting, slots.SLOW_DAYS, day), _keep(setting, slots.FAST_DAYS, day)
-    slow, both, fast = drift(setting.profile, covariance, keeps[0], keeps[1])
+    slow_keep, fast_keep = keeps(setting.profile, splat(gap[0]), splat(gap[1]))
+    means = (
+        -slow_keep[0] * dot(filtered[0], values, size),
+        -fast_keep[0] * dot(filtered[1], values, size),
+    )
+    slow, both, fast = drift(setting.profile, covariance, slow_keep[0], fast_keep[0])
     slow = max(slow, 1e-30)
     slow_miss = math.sqrt(slow) * normal(stream)
     fast_miss = math.sqrt(max(fast - both * both / slow, 0.0)) * normal(stream)
@@ -135,17 +137,22 @@ def write_path(
         store(value + (start + WINDOW_DAYS - first) * rise, buffer, day)
     _add_stays(geometry, tables, profile, course, start, daily, path, stream)
     alive = max(math.ceil(min(course.scalars[DEATH_DAY] - start, days)), 1)
-    slow, keep = wander[0], math.exp(-1.0 / positive(profile, slots.SLOW_DAYS))
-    spread = math.sqrt(positive(profile, slots.SLOW_VARIANCE) * (1.0 - keep * keep))
+    slow, variance = wander[0], positive(profile, slots.SLOW_VARIANCE)
+    slow_keeps, fast_keeps = keeps(profile, splat(1.0), load(POSITIONS, 0))
+    at_home, in_hospital = slow_keeps[0], slow_keeps[1]
+    spreads = math.sqrt(variance * (1.0 - at_home**2)), math.sqrt(variance * (1.0 - in_hospital**2))
     for day in range(alive):
         daily.hemoglobin[np.uint64(day), np.uint64(path)] = item(buffer, day) + slow
-        slow = keep * slow + spread * normal(stream)
+        if daily.state[np.uint64(day), np.uint64(path)] == HOSPITAL:
+            slow = in_hospital * slow + spreads[1] * normal(stream)
+        else:
+            slow = at_home * slow + spreads[0] * normal(stream)
     for day in range(alive, days):
         daily.hemoglobin[day, path] = math.nan
         daily.state[day, path] = DEAD
     fast_variance = positive(profile, slots.FAST_VARIANCE)
     daily.noise[FAST_MEAN, path] = wander[1]
-    daily.noise[FAST_KEEP, path] = math.exp(-1.0 / positive(profile, slots.FAST_DAYS))
+    daily.noise[FAST_KEEP, path] = fast_keeps[0]
     daily.noise[FAST_UNSPENT, path] = fast_variance
     daily.noise[NOISE_VARIANCE, path] = fast_variance + positive(profile, slots.LAB_VARIANCE)
 

@@ -1,4 +1,4 @@
-"""A forecast's kernel: one chain carried across population draws, and a future from each step."""
+"""A forecast's kernel: a simulated future from each step of the patient's chain."""
 
 import math
 from typing import NamedTuple
@@ -21,45 +21,17 @@ from sampler.course import (
     hemoglobin_at,
     set_trend,
 )
-from sampler.daily import Daily, draw_wander, expected_wander, write_path
+from sampler.daily import Daily, draw_wander, expected_slow_wander, write_path
 from sampler.events import first_readmission, next_transition, transition
-from sampler.geometry import Geometry, Tables
+from sampler.forecast_chain import Job, advance, monitor
 from sampler.jit import inline, kernel, part
-from sampler.lanes import LAST, WIDTH, Floats, Integers, load, splat, store
-from sampler.patient_chain import BLOCK_STAYS, move_block, move_each_rate, move_effects
-from sampler.patient_state import enter, set_effects, set_rates
-from sampler.profile import Wiring, fill_profile, positive
-from sampler.records import Patient, Records, patient_at, phase_of
+from sampler.lanes import LAST, WIDTH, Floats, load, splat, store
+from sampler.patient_state import set_effects, set_rates
+from sampler.profile import positive
+from sampler.records import Patient, patient_at, phase_of
 from sampler.streams import Stream, exponential, gamma, normal, start_stream
 from sampler.trajectory import stay_column
 from sampler.workspace import EVENT_COUNTS, EXPOSURES, Effects, Workspace
-
-MONITORS = 5
-"""Hemoglobin now, the trend a year on, the last stay's effect and log rate, and the exposure."""
-
-_BURN_IN_STEPS = 12
-
-
-class Job(NamedTuple):
-    """One patient, and the population draws to forecast under."""
-
-    records: Records
-    geometry: Geometry
-    tables: Tables
-    wiring: Wiring
-    guides: Floats
-    admitted: Floats
-    discharged: Floats
-    parameters: Floats
-    design: Floats
-    """A row for each draw: they differ in the imputed covariates."""
-    first_paths: Integers
-    """Where each draw's paths begin, and where the last one's end."""
-    rate_interval: int
-    """How many paths there are to one round of moves of every recovery rate."""
-    checkpoints: Floats
-    """Days from `as_of` to the horizon, on the study's clock."""
-    probe_days: Floats
 
 
 class Futures(NamedTuple):
@@ -148,68 +120,12 @@ def _probe(job: Job, patient: Patient, work: Workspace, course: Course, out: Flo
     set_effects(records, geometry, patient, setting, rates, effects, work.scratch)
     _start_course(job, patient, profile, rates.log_rates, effects, course)
     _discharge_if_due(job, patient, profile, course, 0.0)
-    store(hemoglobin_at(geometry, job.tables, profile, course, load(job.probe_days, 0)), out, 0)
-    for lane in range(WIDTH):
-        day = job.probe_days[lane]
-        out[lane] += expected_wander(setting, rates.filtered, effects.values, patient.size, day)[0]
-
-
-@inline
-def _switch_draw(job: Job, draw: int, work: Workspace) -> None:
-    """Carry the state to another draw, with θ whitened and the rates standardised."""
-    patient, profile, log_rates = (
-        patient_at(job.records, 0),
-        work.setting.profile,
-        work.rates.log_rates,
+    days = load(job.probe_days, 0)
+    since_lab = days + (job.lab_gap[0] - job.checkpoints[0])
+    wander = expected_slow_wander(
+        profile, rates.filtered, effects.values, patient.size, since_lab, job.lab_gap[1]
     )
-    scale = math.exp(-0.5 * profile[slots.RECOVERY_VARIANCE])
-    for stay in range(patient.recoveries):
-        log_rates[stay] -= profile[slots.RECOVERY_OFFSET + phase_of(patient, stay)]
-    fill_profile(job.wiring, job.parameters[draw], job.design[draw], profile)
-    scale *= math.exp(0.5 * profile[slots.RECOVERY_VARIANCE])
-    for stay in range(patient.recoveries):
-        offset = profile[slots.RECOVERY_OFFSET + phase_of(patient, stay)]
-        log_rates[stay] = offset + scale * log_rates[stay]
-    enter(job.records, job.geometry, patient, work)
-
-
-@inline
-def _step(job: Job, count: int, work: Workspace, stream: Stream) -> bool:
-    """The moves before a draw's path number `count`. Returns whether the last was accepted."""
-    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
-    if patient.recoveries and count % job.rate_interval == 0:
-        move_each_rate(records, geometry, patient, job.guides, work, stream)
-    # A move of the rates with θ needs a new factor, which is dear for a long history. It is worth
-    # one for every path only where the latest stay's rate, which shapes the future, has met data.
-    interval = 1 if patient.recoveries == patient.stays else job.rate_interval
-    if 0 < patient.recoveries <= BLOCK_STAYS and count % interval == 0:
-        move_block(records, geometry, patient, job.guides, work, stream)
-    else:
-        move_effects(records, geometry, patient, work, stream)
-    return move_effects(records, geometry, patient, work, stream)
-
-
-@part
-def advance(job: Job, draw: int, path: int, work: Workspace, stream: Stream) -> bool:
-    """Bring the chain to the state that a path starts from."""
-    count, accepted = path - job.first_paths[draw], False
-    if count == 0:
-        _switch_draw(job, draw, work)
-    for _ in range(1 if path else _BURN_IN_STEPS):
-        accepted = _step(job, count, work, stream)
-    return accepted
-
-
-@inline
-def monitor(job: Job, work: Workspace, out: Floats) -> None:
-    """The quantities through which the chain's state reaches a forecast."""
-    patient, effects = patient_at(job.records, 0), work.effects
-    out[0], out[1] = effects.hemoglobin[patient.panels * WIDTH - 1], 0.0
-    for k in range(job.geometry.trend_size):
-        out[1] += effects.values[1 + k] * job.tables.trend[k, -1]
-    out[2] = effects.amplitudes[patient.stays - 1]
-    out[3] = work.rates.log_rates[patient.stays - 1]
-    out[4] = effects.scalars[EXPOSURES]
+    store(hemoglobin_at(geometry, job.tables, profile, course, days) + wander, out, 0)
 
 
 @kernel
@@ -235,27 +151,9 @@ def simulate_futures(
             _simulate(job, work, course, futures, path, stream)
             if len(daily.hemoglobin):
                 filtered, values = work.rates.filtered, work.effects.values
-                means = expected_wander(setting, filtered, values, patient.size, now)
-                wander = draw_wander(setting, means, now, stream)
+                wander = draw_wander(setting, filtered, values, patient.size, job.lab_gap, stream)
                 geometry, tables, profile = job.geometry, job.tables, setting.profile
                 write_path(geometry, tables, profile, course, now, wander, daily, path, stream)
         if len(daily.hemoglobin):
             _probe(job, patient, work, course, futures.probes[draw])
     return accepted
-
-
-@kernel
-def sample_posterior(
-    job: Job, work: Workspace, stream: Stream, key: np.uint64, monitors: Floats, states: Floats
-) -> None:
-    """The chain of `simulate_futures` alone. `states` gets θ, then the log rates, of each step."""
-    patient = patient_at(job.records, 0)
-    start_stream(stream, key, 0)
-    for draw in range(len(job.parameters)):
-        for path in range(job.first_paths[draw], job.first_paths[draw + 1]):
-            advance(job, draw, path, work, stream)
-            monitor(job, work, monitors[path])
-            for k in range(1, patient.size):
-                states[path, k - 1] = work.effects.values[k]
-            for stay in range(patient.recoveries):
-                states[path, patient.size - 1 + stay] = work.rates.log_rates[stay]

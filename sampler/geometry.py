@@ -102,3 +102,8 @@ def dilution_and_acuteness(
     dilution = -np.expm1(-geometry.dilution_onset_rate * days_in) * left
     acuteness = np.exp(-geometry.acute_rate * days_in) * ((admitted <= days) & (days < discharged))
     return dilution.sum(axis=1), acuteness.sum(axis=1)
+
+
+def days_in_hospital(admitted: Floats, discharged: Floats, days: Floats) -> Floats:
+    """The total up to each day."""
+    return np.asarray(np.maximum(np.minimum(days[:, None], discharged) - admitted, 0.0).sum(axis=1))

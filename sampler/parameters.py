@@ -132,6 +132,9 @@ def _add_noise(collector: _Collector, specification: Specification) -> None:
         if wander:
             collector.add(f"{name}.variance", wander.variance, [variance])
             collector.add(f"{name}.days", wander.days, [days])
+    if specification.slow_wander:
+        rate = specification.slow_wander.hospital_rate
+        collector.add("slow_wander.hospital_rate", rate, [slots.SLOW_HOSPITAL_RATE])
 
 
 def _add_recovery(collector: _Collector, specification: Specification) -> None:
@@ -207,6 +210,7 @@ def wire(parameters: tuple[Parameter, ...]) -> Wiring:
         slots.SLOW_VARIANCE,
         slots.FAST_VARIANCE,
         slots.ACUTE_VARIANCE,
+        slots.SLOW_HOSPITAL_RATE,
         slots.RECOVERY_DELAY,
     ):
         if all(link[2] != slot for link in links):

@@ -12,10 +12,11 @@ from hemocast.timeline import Timeline
 from sampler.basis import TABLE_POINTS, Basis
 from sampler.covariates import encode, impute, to_numbers
 from sampler.events import EDGES
-from sampler.futures import Job
+from sampler.forecast_chain import Job
+from sampler.geometry import days_in_hospital
 from sampler.lanes import WIDTH, Floats
 from sampler.patient_chain import GUIDE_SIZE
-from sampler.records import Patient, pack
+from sampler.records import LONG_AGO, Patient, pack
 from sampler.specification import Specification
 from sampler.structure import Structure, build_structure
 
@@ -72,6 +73,12 @@ def _design(posterior: Posterior, timeline: Timeline, count: int, seed: int) -> 
     return encode(specification, numbers)
 
 
+def _lab_gap(timeline: Timeline) -> tuple[float, float]:
+    days = np.array([timeline.lab_days.max(initial=-LONG_AGO), timeline.end])
+    in_hospital = days_in_hospital(timeline.admitted, timeline.discharged, days)
+    return float(days[1] - days[0]), float(in_hospital[1] - in_hospital[0])
+
+
 def build_job(posterior: Posterior, timeline: Timeline, horizon: int, paths: int, seed: int) -> Job:
     structure = posterior.structure
     records = pack([timeline], structure.geometry, structure.tables)
@@ -89,8 +96,10 @@ def build_job(posterior: Posterior, timeline: Timeline, horizon: int, paths: int
         tables=structure.tables,
         wiring=structure.wiring,
         guides=np.zeros((patient.stays, GUIDE_SIZE)),
+        rate_moments=np.zeros((patient.stays, 3)),
         admitted=np.array(timeline.admitted, dtype=np.float64),
         discharged=np.array(timeline.discharged, dtype=np.float64),
+        lab_gap=_lab_gap(timeline),
         parameters=posterior.draws[chosen],
         design=_design(posterior, timeline, count, seed),
         first_paths=np.arange(count + 1) * paths // count,

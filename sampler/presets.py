@@ -100,7 +100,11 @@ _EXTENDED_CHANGES: Document = {
     "shrink_by_eigenvalue": False,
     "hold_time_in_index_stay": True,
     "lab_variance": _variance(0.25),
-    "slow_wander": {"variance": _variance(1.0), "days": {"median": 40.0, "log_sd": 0.4}},
+    "slow_wander": {
+        "variance": _variance(1.0),
+        "days": {"median": 90.0, "log_sd": 0.6},
+        "hospital_rate": {"median": 0.07, "log_sd": 0.7},
+    },
     "fast_wander": {"variance": _variance(0.4), "days": {"median": 0.4, "log_sd": 0.7}},
     "acute_noise": {"variance": _variance(0.5), "days": 3.0},
     "dilution": {"depth": _normal(0.3, mean=0.5), "onset_days": 0.5, "rebound_days": 2.0},
@@ -108,8 +112,8 @@ _EXTENDED_CHANGES: Document = {
         "level_intercept": _normal(2.0, mean=12.0),
         "level_effects": _normal(0.4),
         "level_variance": _variance(2.0),
-        "mean": _normal(1.5),
-        "variance": _variance(3.0),
+        "mean": _normal(0.5),
+        "variance": _variance(1.5),
     },
     "stay": {
         "size": 5,

@@ -11,7 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hemocast.timeline import Timeline
-from sampler.geometry import Geometry, Tables, dilution_and_acuteness, stay_basis, trend_basis
+from sampler.geometry import (
+    Geometry,
+    Tables,
+    days_in_hospital,
+    dilution_and_acuteness,
+    stay_basis,
+    trend_basis,
+)
 from sampler.jit import inline
 from sampler.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros, padded
 
@@ -50,6 +57,8 @@ class Records(NamedTuple):
     point_day: Floats
     point_gap: Floats
     """Days since the lab before."""
+    point_hospital_gap: Floats
+    """How many of those were in hospital."""
     point_dilution: Floats
     point_acuteness: Floats
     point_facts: Integers
@@ -116,15 +125,16 @@ def _panels(timeline: Timeline, geometry: Geometry) -> tuple[list[tuple[float, .
 
 
 def _points(timeline: Timeline, geometry: Geometry) -> Floats:
-    """Rows of day, gap, past stays, role, value, days in hospital, dilution and acuteness."""
+    """Rows of day, gap, past stays, role, value, days in, dilution, acuteness and hospital gap."""
     days, stays = timeline.lab_days, len(timeline.admitted)
     count = len(days) + stays
-    rows = np.zeros((padded(count), 8))
+    rows = np.zeros((padded(count), 9))
     begun = np.searchsorted(timeline.admitted, days, side="right")
     past = np.searchsorted(timeline.discharged, days, side="right")
     labs = np.arange(len(days)) + begun
     rows[labs, 0], rows[labs, 2], rows[labs, 4] = days, past, timeline.lab_values
     rows[labs[:1], 1], rows[labs[1:], 1] = LONG_AGO, days[1:] - days[:-1]
+    rows[labs[1:], 8] = np.diff(days_in_hospital(timeline.admitted, timeline.discharged, days))
     inside = begun > past
     rows[labs[inside], 3] = LAB_IN_HOSPITAL
     rows[labs[inside], 5] = days[inside] - timeline.admitted[past[inside]]
@@ -201,6 +211,7 @@ def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> R
         patients=np.array(patients, dtype=np.int64),
         point_day=_aligned(points[:, 0]),
         point_gap=_aligned(points[:, 1]),
+        point_hospital_gap=_aligned(points[:, 8]),
         point_dilution=_aligned(points[:, 6]),
         point_acuteness=_aligned(points[:, 7]),
         point_facts=points[:, 2:4].astype(np.int64, order="C"),

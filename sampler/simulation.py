@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from sampler.course import allocate_course
 from sampler.daily import Daily, add_lab_noise
 from sampler.events import CELLS
-from sampler.futures import MONITORS, Futures, Job, simulate_futures
+from sampler.forecast_chain import MONITORS, Job
+from sampler.futures import Futures, simulate_futures
 from sampler.lanes import WIDTH, aligned_zeros, padded
 from sampler.paths import Paths
 from sampler.streams import empty_stream, stream_key

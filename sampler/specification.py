@@ -89,6 +89,11 @@ class Wander(_Section):
     days: LogNormal
 
 
+class SlowWander(Wander):
+    hospital_rate: LogNormal | None = None
+    """Added to 1 / `days` while in hospital, where hemoglobin moves faster."""
+
+
 class Dilution(_Section):
     """Fluids and bed rest lower hemoglobin in hospital, and it rebounds within days at home."""
 
@@ -167,7 +172,7 @@ class Specification(_Section):
     hold_time_in_index_stay: bool
     """Study time counts back from the index discharge, so within that stay it foretells it."""
     lab_variance: InverseGamma
-    slow_wander: Wander | None = None
+    slow_wander: SlowWander | None = None
     fast_wander: Wander | None = None
     acute_noise: AcuteNoise | None = None
     dilution: Dilution | None = None

@@ -10,20 +10,28 @@ from sampler import slots
 from sampler.jit import inline
 from sampler.lanes import WIDTH, Floats, Lanes, at_least, exp, item, load, prefetch, store
 from sampler.profile import positive
-from sampler.records import ADMISSION_POINT, LONG_AGO, ROLE, Patient, Records
+from sampler.records import ADMISSION_POINT, ROLE, Patient, Records
 from sampler.trajectory import LEAST_EXPONENT
 from sampler.workspace import (
     FAST_FAST,
     FAST_GAIN,
     FAST_KEEP,
     INVERSE_SD,
-    LAST_LAB_DAY,
     SLOW_FAST,
     SLOW_GAIN,
     SLOW_KEEP,
     SLOW_SLOW,
     Setting,
 )
+
+
+@inline
+def keeps(profile: Floats, days: Lanes, hospital_days: Lanes) -> tuple[Lanes, Lanes]:
+    """The shares of the slow and the fast wander that outlast some days, partly in hospital."""
+    slow = days * (-1.0 / positive(profile, slots.SLOW_DAYS))
+    slow = slow - hospital_days * positive(profile, slots.SLOW_HOSPITAL_RATE)
+    fast = days * (-1.0 / positive(profile, slots.FAST_DAYS))
+    return exp(at_least(slow, LEAST_EXPONENT)), exp(at_least(fast, LEAST_EXPONENT))
 
 
 @inline
@@ -50,13 +58,15 @@ def lab_variance(profile: Floats, acuteness: float) -> float:
 def fill_gains(records: Records, patient: Patient, setting: Setting) -> float:
     """Run the filter's variances. Returns −½ log det of the labs' noise covariance."""
     profile, gains = setting.profile, setting.gains
-    for keep, days in ((SLOW_KEEP, slots.SLOW_DAYS), (FAST_KEEP, slots.FAST_DAYS)):
-        rate = -1.0 / positive(profile, days)
-        for point in range(0, patient.points, WIDTH):
-            gap = load(records.point_gap, patient.first_point + point)
-            store(exp(at_least(gap * rate, LEAST_EXPONENT)), gains, keep, point)
+    for point in range(0, patient.points, WIDTH):
+        gap = load(records.point_gap, patient.first_point + point)
+        slow_keep, fast_keep = keeps(
+            profile, gap, load(records.point_hospital_gap, patient.first_point + point)
+        )
+        store(slow_keep, gains, SLOW_KEEP, point)
+        store(fast_keep, gains, FAST_KEEP, point)
     covariance = (0.0, 0.0, 0.0)
-    log_root, product, last_day = 0.0, 1.0, -LONG_AGO
+    log_root, product = 0.0, 1.0
     for point in range(patient.points):
         # This loop waits on its divisions, which leaves time to fetch what the design will read.
         for column in range(0, records.point_trend.shape[1], WIDTH):
@@ -80,10 +90,8 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> float:
         product *= gains[INVERSE_SD, point]
         if not 1e-150 < product < 1e150:
             log_root, product = log_root + math.log(product), 1.0
-        last_day = records.point_day[patient.first_point + point]
     scalars = setting.scalars
     scalars[SLOW_SLOW], scalars[SLOW_FAST], scalars[FAST_FAST] = covariance
-    scalars[LAST_LAB_DAY] = last_day
     return log_root + math.log(product)
 
 

@@ -92,6 +92,8 @@ def add_noise_slopes(records: Records, patient: Patient, setting: Setting, slope
     d_lab_variance = positive(profile, slots.LAB_VARIANCE) * _along(slots.LAB_VARIANCE)
     d_acute_variance = positive(profile, slots.ACUTE_VARIANCE) * _along(slots.ACUTE_VARIANCE)
     per_slow_day = _along(slots.SLOW_DAYS) / positive(profile, slots.SLOW_DAYS)
+    hospital_rate = positive(profile, slots.SLOW_HOSPITAL_RATE)
+    per_hospital_day = -hospital_rate * _along(slots.SLOW_HOSPITAL_RATE)
     per_fast_day = _along(slots.FAST_DAYS) / positive(profile, slots.FAST_DAYS)
     covariance = (0.0, 0.0, 0.0)
     d_slow = d_both = d_fast = result = splat(0.0)
@@ -100,7 +102,9 @@ def add_noise_slopes(records: Records, patient: Patient, setting: Setting, slope
             continue
         gap, by = item(records.point_gap, patient.first_point + point), slopes.gains[point]
         slow_keep, fast_keep = item(gains, SLOW_KEEP, point), item(gains, FAST_KEEP, point)
-        d_slow_keep, d_fast_keep = slow_keep * gap * per_slow_day, fast_keep * gap * per_fast_day
+        hospital_gap = item(records.point_hospital_gap, patient.first_point + point)
+        d_slow_keep = slow_keep * (gap * per_slow_day + hospital_gap * per_hospital_day)
+        d_fast_keep = fast_keep * gap * per_fast_day
         d_slow = d_slow_variance + slow_keep * slow_keep * (d_slow - d_slow_variance)
         d_slow = d_slow + 2.0 * slow_keep * (covariance[0] - slow_variance) * d_slow_keep
         d_fast = d_fast_variance + fast_keep * fast_keep * (d_fast - d_fast_variance)

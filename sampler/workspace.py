@@ -12,8 +12,7 @@ from sampler.records import Patient, Records
 # Rows of `Setting.gains`.
 SLOW_KEEP, FAST_KEEP, SLOW_GAIN, FAST_GAIN, INVERSE_SD = range(5)
 # Entries of `Setting.scalars`.
-GAUSSIAN_CONSTANT, EVENT_CONSTANT, SLOW_SLOW, SLOW_FAST, FAST_FAST, LAST_LAB_DAY = range(6)
-EVENT_COUNTS = 6
+GAUSSIAN_CONSTANT, EVENT_CONSTANT, SLOW_SLOW, SLOW_FAST, FAST_FAST, EVENT_COUNTS = range(6)
 # Entries of `Rates.scalars` and `Effects.scalars`.
 LOG_MARGINAL, LOG_WEIGHT = 0, 0
 EXPOSURES = 1

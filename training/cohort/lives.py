@@ -9,7 +9,7 @@ from hemocast.timeline import CovariateValue
 from sampler import slots
 from sampler.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, allocate_course
 from sampler.covariates import encode, to_numbers
-from sampler.geometry import dilution_and_acuteness, stay_basis, trend_basis
+from sampler.geometry import days_in_hospital, dilution_and_acuteness, stay_basis, trend_basis
 from sampler.lanes import Floats, aligned_zeros
 from sampler.lives import simulate_life
 from sampler.profile import PROFILE_SIZE
@@ -32,9 +32,9 @@ class Life:
     profile: Floats
 
 
-def _wander(days: Floats, variance: float, scale: float, generator: np.random.Generator) -> Floats:
-    keeps = np.exp(-np.diff(days, prepend=-np.inf) / scale)
-    shocks = np.sqrt(variance * (1.0 - keeps**2)) * generator.standard_normal(len(days))
+def _wander(clock: Floats, variance: float, generator: np.random.Generator) -> Floats:
+    keeps = np.exp(-np.diff(clock, prepend=-np.inf))
+    shocks = np.sqrt(variance * (1.0 - keeps**2)) * generator.standard_normal(len(clock))
     values, value = [], 0.0
     for keep, shock in zip(keeps.tolist(), shocks.tolist(), strict=True):
         value = keep * value + shock
@@ -87,8 +87,10 @@ class LifeSimulator:
         left = np.exp(-life.recovery_rates * since**2 / (since + value[slots.RECOVERY_DELAY]))
         labs = trend_basis(tables, days) @ life.trend
         labs += np.einsum("tjk,jk,tj->t", shapes, life.stay_coefficients, left)
-        labs += _wander(days, value[slots.SLOW_VARIANCE], value[slots.SLOW_DAYS], generator)
-        labs += _wander(days, value[slots.FAST_VARIANCE], value[slots.FAST_DAYS], generator)
+        in_hospital = days_in_hospital(life.admitted, life.discharged, days)
+        slow_clock = days / value[slots.SLOW_DAYS] + in_hospital * value[slots.SLOW_HOSPITAL_RATE]
+        labs += _wander(slow_clock, value[slots.SLOW_VARIANCE], generator)
+        labs += _wander(days / value[slots.FAST_DAYS], value[slots.FAST_VARIANCE], generator)
         dilution, acuteness = dilution_and_acuteness(geometry, life.admitted, life.discharged, days)
         labs -= life.profile[slots.DILUTION] * dilution
         variances = value[slots.LAB_VARIANCE] + acuteness * value[slots.ACUTE_VARIANCE]

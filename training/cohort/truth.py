@@ -13,7 +13,7 @@ Effects = dict[str, dict[str, float | tuple[float, ...]]]
 
 _EXTENDED: Effects = {
     "level": {
-        "intercept": 11.69,
+        "intercept": 11.64,
         "age": -0.25,
         "sex[male]": 0.65,
         "charlson": -0.4,
@@ -26,7 +26,7 @@ _EXTENDED: Effects = {
         "rbc_units_day1": -0.3,
         "variance": 1.6,
     },
-    "trend": {"mean": (-0.2, 1.5), "variance": 2.5},
+    "trend": {"mean": (-0.2, 0.6), "variance": 2.0},
     "stay": {"mean": (-0.7, 1.3, 0.0, 2.0, -3.0), "slope": (-0.35, 0.5, 0.2), "variance": 1.5},
     "index_stay": {
         "mean": (-0.7, 0.8),
@@ -36,7 +36,7 @@ _EXTENDED: Effects = {
     "lab": {"variance": 0.15},
     "acute_noise": {"variance": 0.6},
     "dilution": {"depth": 0.6},
-    "slow_wander": {"variance": 0.8, "days": 30.0},
+    "slow_wander": {"variance": 0.9, "days": 70.0, "hospital_rate": 0.06},
     "fast_wander": {"variance": 0.2, "days": 0.5},
     "recovery": {
         "intercept": -3.6,

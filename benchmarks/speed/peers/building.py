@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.speed.peers.target import Case, Target
 from hemocast.timeline import WINDOW_DAYS
 from sampler import slots
-from sampler.geometry import dilution_and_acuteness
+from sampler.geometry import days_in_hospital, dilution_and_acuteness
 from sampler.lanes import Floats, Integers
 
 
@@ -72,16 +72,18 @@ def build_target(case: Case, grid: tuple[Floats, Floats]) -> Target:
         (slots.SLOW_VARIANCE, slots.SLOW_DAYS),
         (slots.FAST_VARIANCE, slots.FAST_DAYS),
     ]
+    clocks = timeline.lab_days[:, None] / np.exp([profile[scale] for _, scale in wanders])
+    in_hospital = days_in_hospital(timeline.admitted, timeline.discharged, timeline.lab_days)
+    clocks[:, 0] += in_hospital * np.exp(profile[slots.SLOW_HOSPITAL_RATE])
     return Target(
         labs=case.moments(timeline.lab_days),
         ends=case.moments(np.minimum(ends, timeline.end).ravel()),
         nodes=case.moments(days),
         amplitudes=np.array(amplitudes).reshape(case.recoveries, len(means)),
         lab_values=timeline.lab_values + profile[slots.DILUTION] * dilution,
-        lab_gaps=np.diff(timeline.lab_days, prepend=timeline.lab_days[:1]),
+        wander_clocks=clocks,
         lab_variances=white + acute * acuteness,
         wander_variances=np.exp([profile[variance] for variance, _ in wanders]),
-        wander_days=np.exp([profile[scale] for _, scale in wanders]),
         prior_means=means,
         prior_slopes=prior_slopes,
         prior_ends=prior_ends,

@@ -21,14 +21,13 @@ WARM_UP_STEPS = 1000
 
 
 def _potential(target: Target) -> Any:
-    days = np.cumsum(target.lab_gaps)
-    lags = np.abs(days[:, None] - days)[..., None]
-    covariance = np.exp(-lags / target.wander_days) @ target.wander_variances
+    lags = np.abs(target.wander_clocks[:, None] - target.wander_clocks)
+    covariance = np.exp(-lags) @ target.wander_variances
     whitener = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(target.lab_variances)))
     parts = zip(target.labs, target.ends, target.nodes, strict=True)
     moments = Moments(*(np.hstack(arrays) for arrays in parts))
     size, recovering = len(target.prior_means), 2 * len(target.recovery_offsets)
-    cuts = np.cumsum([len(days), len(target.event_slopes)])
+    cuts = np.cumsum([len(lags), len(target.event_slopes)])
     # Products with fixed matrices have cheaper gradients than indexing has.
     slopes = target.prior_slopes[:, None] * np.eye(len(target.event_slopes))[target.prior_ends]
     weights = target.node_weights * (target.node_kinds == np.arange(3)[:, None])

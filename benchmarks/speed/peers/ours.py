@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.speed.peers.chains import Chain, Sampler, timed
-from sampler.futures import MONITORS, Job, sample_posterior
+from sampler.forecast_chain import MONITORS, Job, sample_posterior
 from sampler.lanes import Floats
 from sampler.records import Patient
 from sampler.streams import empty_stream, stream_key

@@ -49,8 +49,9 @@ def kalman_gains(target: Target) -> Floats:
     """For each lab: the shares that both wanders keep, their gains, and 1/sd of the surprise."""
     stationary = covariance = np.diag(target.wander_variances)
     rows = []
-    for gap, noise in zip(target.lab_gaps, target.lab_variances, strict=True):
-        keep = np.exp(-gap / target.wander_days)
+    gaps = np.diff(target.wander_clocks, axis=0, prepend=target.wander_clocks[:1])
+    for gap, noise in zip(gaps, target.lab_variances, strict=True):
+        keep = np.exp(-gap)
         covariance = stationary + np.outer(keep, keep) * (covariance - stationary)
         variance = covariance.sum() + noise
         gain = covariance.sum(axis=1) / variance

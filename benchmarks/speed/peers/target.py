@@ -10,7 +10,7 @@ import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS, Timeline
 from sampler import slots
-from sampler.futures import Job
+from sampler.forecast_chain import Job
 from sampler.geometry import stay_basis, trend_basis
 from sampler.lanes import Floats, Integers
 from sampler.structure import Structure
@@ -33,10 +33,10 @@ class Target(NamedTuple):
     """For each stay with a rate, the row that takes θ to its effect at discharge."""
     lab_values: Floats
     """With the dilution put back."""
-    lab_gaps: Floats
+    wander_clocks: Floats
+    """At each lab, the time that has passed for each wander, in units of its time scale."""
     lab_variances: Floats
     wander_variances: Floats
-    wander_days: Floats
     prior_means: Floats
     prior_slopes: Floats
     """How a coefficient's prior mean moves with hemoglobin at the admission in `prior_ends`."""

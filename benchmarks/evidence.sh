@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# The synthetic evidence of docs/evidence.md: for each generator, fit one cohort and test on another.
+set -euo pipefail
+out=${1:?usage: evidence.sh OUT [GENERATOR ...]}
+shift
+[ $# -gt 0 ] || set -- model mechanistic
+export HEMOCAST_DATABASE_URL="sqlite:///$out/evidence.db"
+
+for generator in "$@"; do
+  hemocast cohort simulate "$out/$generator-1" --generator "$generator" --seed 1 --force
+  hemocast cohort simulate "$out/$generator-2" --generator "$generator" --seed 2 --force
+  # Forecasts need far fewer draws than the ends of every parameter's interval do.
+  model=$(hemocast train "$out/$generator-1" --chains 2 --min-ess 30 --max-rhat 1.1 \
+    --checkpoint "$out/$generator.checkpoint")
+  hemocast validate "$out/$generator-2" --model "$model" --out "$out/validation-$generator"
+done
