@@ -2,8 +2,8 @@
 
 python -m benchmarks.soak [--requests 20000] [--clients 32] [--max-minutes 30]
 
-The histories are synthetic. A client whose replica is gone retries on the other, with the same
-Idempotency-Key, as it would behind a load balancer.
+The histories are synthetic. A client whose replica is gone or busy retries on the other, with the
+same Idempotency-Key, as it would behind a load balancer.
 """
 
 import argparse
@@ -36,6 +36,7 @@ from tests.service.live import Replica, bearer, connect, numbers
 
 ROUTES = {"forecast": "/v1/predictions", "readmission": "/v1/readmission-risk"}
 EXAMPLES = Path(__file__).parents[1] / "examples"
+ATTEMPTS = 6
 OUTAGE_SECONDS = 5
 FLAT_MEGABYTES = 20
 
@@ -106,7 +107,8 @@ class Soak:
     def request(self, client, number):
         route, body, expected = self.cases[number // 2 % len(self.cases)]
         headers = self.key | {"Idempotency-Key": str(number)}
-        for url in (self.urls[number % 2], self.urls[0]):
+        for attempt in range(ATTEMPTS):
+            url = self.urls[(number + attempt) % 2]
             try:
                 response = client.post(url + route, content=body, headers=headers)
             except httpx.TransportError:
@@ -115,6 +117,7 @@ class Soak:
             if response.status_code == 200:
                 break
             self.count(f"retried: {response.status_code} {response.json()['code']}")
+            time.sleep(int(response.headers.get("retry-after", 0)))
         else:
             self.count("failed")
             return
@@ -133,6 +136,7 @@ class Soak:
             time.sleep(0.25)
             megabytes = psutil.Process(self.replicas[0].process.pid).memory_info().rss / 1e6
             self.memory.append((self.tally["requests"] / self.total, megabytes))
+        print(f"{self.tally['requests']} of {self.total} requests made", flush=True)
 
     def disturb(self):
         self.run_until(0.15)
@@ -158,8 +162,9 @@ class Soak:
     def report(self):
         with self.store.database.reading() as connection:
             rows = connection.scalar(select(func.count()).select_from(forecasts))
+        reached = self.memory[-1][0]
         fifths = [
-            median(size for share, size in self.memory if k / 5 <= share <= (k + 1) / 5)
+            median(size for share, size in self.memory if k <= 5 * share / reached <= k + 1)
             for k in range(5)
         ]
         for event, count in sorted(self.tally.items()):
@@ -186,7 +191,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--requests", type=int, default=20_000)
     parser.add_argument("--clients", type=int, default=32)
-    parser.add_argument("--max-minutes", type=float, default=30)
+    parser.add_argument(
+        "--max-minutes", type=float, default=30, help="for the load; again for the fetching"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         soak = Soak(arguments, folder, stack)
@@ -199,6 +206,7 @@ def main():
                 raise
             for client in clients:
                 client.result()
+            soak.deadline = time.monotonic() + 60 * arguments.max_minutes
             ids = list(soak.returned)
             list(pool.map(soak.fetch, (ids[start::4] for start in range(4))))
         raise SystemExit(not soak.report())
