@@ -18,6 +18,8 @@ from sampler.risks import effective_sample_sizes, spread_over_draws, to_risks
 from sampler.simulation import Simulation, simulate
 from sampler.summary import DailySummary
 
+_LARGE_BLOCK_BYTES = 2**23
+
 
 def _risk_days(options: Options) -> list[int]:
     return [days for days in RISK_DAYS if days <= options.horizon_days]
@@ -29,6 +31,9 @@ class Forecaster:
     def __init__(self, model: FittedModel) -> None:
         self.model = model
         self._posterior = read_posterior(model)
+        # glibc keeps freed memory only up to twice the largest block it has seen freed. After this
+        # one, each forecast reuses the last one's pages, and is spared a thousand page faults.
+        np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
     def warm(self) -> None:
         """Load or compile the kernels, and prove that the model runs."""

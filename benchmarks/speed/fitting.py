@@ -5,8 +5,8 @@ from pathlib import Path
 
 from benchmarks.speed.figures import Figure
 from benchmarks.speed.plan import Plan
-from benchmarks.speed.processes import TWO_CORES, Usage, hemocast, pinned
-from hemocast.archive import read_model, write_model
+from benchmarks.speed.processes import Usage, hemocast
+from hemocast.archive import read_model
 from hemocast.model import FittedModel
 
 
@@ -26,18 +26,6 @@ def _train(cohort: Path, model: Path, preset: str, max_sweeps: int) -> Usage:
     return usage
 
 
-def _fit_timelines(plan: Plan) -> FittedModel:
-    """A cohort folder recounts the paper's stay-length covariates, which changes the truth."""
-    from sampler.presets import preset
-    from training.cohort.simulate import simulate_timelines
-    from training.fit import FitOptions, fit
-
-    timelines = list(simulate_timelines(plan.patients, 1, plan.preset))
-    with pinned(TWO_CORES):
-        options = FitOptions(max_sweeps=plan.max_sweeps)
-        return fit(timelines, preset(plan.preset), options, has_death_data=True)
-
-
 def _mixing(work: str, model: FittedModel) -> list[Figure]:
     diagnostics, rows = model.diagnostics, model.diagnostics["parameters"]
     highest = max(rows, key=lambda row: row["rhat"])["name"]
@@ -47,30 +35,6 @@ def _mixing(work: str, model: FittedModel) -> list[Figure]:
         Figure(work, "highest R-hat", rhat, "R-hat", at_most=1.01, note=highest),
         Figure(work, "lowest bulk effective sample size", size, at_least=400, note=lowest),
         Figure(work, "kept sweeps", diagnostics["draws"], note=f"{diagnostics['chains']} chains"),
-    ]
-
-
-def _recovery(work: str, model: FittedModel) -> list[Figure]:
-    # Imported only now, as a command's peak memory is counted from this process's.
-    from scipy.stats import binom
-
-    from training.cohort.truth import true_values
-
-    truth = true_values(model.preset)
-    rows = [
-        row | {"truth": truth.get(row["name"], 0.0)}
-        for row in model.diagnostics["parameters"]
-        if not row["name"].startswith("prior_variance[")
-    ]
-    inside = sum(row["lower"] <= row["truth"] <= row["upper"] for row in rows)
-    misses = {row["name"]: abs(row["mean"] - row["truth"]) / row["sd"] for row in rows}
-    low, high = (100 * float(count) / len(rows) for count in binom.interval(0.99, len(rows), 0.9))
-    note = f"{inside} of {len(rows)}; the bounds are binomial, 99%"
-    worst = max(misses, key=misses.__getitem__)
-    share = 100 * inside / len(rows)
-    return [
-        Figure(work, "true values inside 90% intervals", share, "%", low, high, note=note),
-        Figure(work, "farthest from its true value", misses[worst], "sd", note=worst),
     ]
 
 
@@ -90,8 +54,9 @@ def measure(plan: Plan) -> list[Figure]:
         Figure(work, "covariates dropped", len(dropped), at_most=0, note=", ".join(dropped)),
         *_mixing(work, model),
     ]
-    if plan.preset == "paper":
-        work, model = "The same patients' timelines, fitted directly", _fit_timelines(plan)
-        write_model(model, out / "paper-from-timelines.hemocast")
-        figures += _mixing(work, model)
-    return figures + _recovery(work, model)
+    if plan.preset == "extended":  # A cohort folder changes the truth of `paper`.
+        # Imported only now, as a command's peak memory is counted from this process's.
+        from benchmarks.recovery import report_recovery
+
+        report_recovery(model)
+    return figures
