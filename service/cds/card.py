@@ -93,7 +93,9 @@ def _points(forecast: Forecast, timeline: Timeline, settings: Settings) -> Itera
     if _is_anemic(forecast):
         recovery = _chance(_within(forecast.recovery.within, RECOVERY_DAYS))
         target = f"{forecast.recovery.threshold:g} g/dL"
-        yield f"Hemoglobin reaches {target} within {period(RECOVERY_DAYS)}: {recovery}."
+        yield f"Hemoglobin reaches {target} at least once in {period(RECOVERY_DAYS)}: {recovery}."
+        if (anemic := forecast.trajectory.p_anemic[RECOVERY_DAYS]) is not None:
+            yield f"Anemic on day {RECOVERY_DAYS}: **{escaped(percent(anemic))}**."
     low, median, high = (
         forecast.trajectory.quantiles[level][READMISSION_DAYS] for level in ("0.05", "0.5", "0.95")
     )

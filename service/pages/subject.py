@@ -5,8 +5,9 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 
 from hemocast.forecast import Forecast, ReadmissionForecast, Series, Trajectory
+from hemocast.text import printable
 from hemocast.timeline import ANEMIA_THRESHOLD, Timeline
-from service.pages.wording import counted, full_date, shortened
+from service.pages.wording import counted, full_date
 
 _DEMONSTRATION = "A demonstration model, not for clinical decisions."
 
@@ -93,7 +94,7 @@ class Subject:
     @property
     def patient(self) -> str:
         identifier = self.forecast.patient_id
-        return f"Patient {shortened(identifier, 128)}" if identifier else "Patient with no id"
+        return f"Patient {printable(identifier, 128)}" if identifier else "Patient with no id"
 
     @property
     def facts(self) -> list[str]:

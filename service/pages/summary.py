@@ -1,7 +1,7 @@
 """The numbers on the page: the headlines, and a table that also stands in for the charts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from service.pages.charts.risks import Curve, death_curve, readmission_curve, recovery_curve
 from service.pages.subject import Subject
@@ -17,6 +17,7 @@ class Headline:
     value: str
     unit: str
     details: tuple[str, ...]
+    caveat: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,11 @@ def headlines(subject: Subject) -> Iterator[Headline]:
     yield _risk_headline("readmission", readmission_curve(subject), month, "For any cause")
     if recovery := recovery_curve(subject):
         meaning = f"Reaches {subject.threshold:g} g/dL at least once"
-        yield _risk_headline("recovery", recovery, quarter, meaning)
+        headline = _risk_headline("recovery", recovery, quarter, meaning)
+        # One good day counts as recovery, so alone it would promise too much.
+        anemic = subject.trajectory.p_anemic[quarter] if subject.trajectory else None
+        caveat = "" if anemic is None else f"Anemic on day {quarter}: {percent(anemic)}"
+        yield replace(headline, caveat=caveat)
     if subject.trajectory:
         level = _hemoglobin(subject, month)
         spread = f"{subject.bands[0].name} {level.interval}" if level.interval else ""

@@ -71,6 +71,7 @@ def test_the_card_says_what_the_forecast_says(client, starter):
         f"{recovery}% chance of recovery from anemia in 90 days"
     )
     assert len(card["summary"]) < 140
+    assert f"Anemic on day 90: **{forecast['trajectory']['p_anemic'][90]:.0%}**" in card["detail"]
     assert card["detail"].startswith(f"**{starter.notice}**")
     assert "Last hemoglobin 9.4 g/dL on 12 May 2026" in card["detail"]
     assert f"**{forecast['trajectory']['quantiles']['0.5'][30]:.1f} g/dL**" in card["detail"]

@@ -25,9 +25,9 @@ def test_html_is_the_page(tmp_path):
 
 
 def test_svg_names_the_patient_and_carries_the_caution(tmp_path):
-    shown = subject(patient={"id": MARKUP[:40], "sex": "male", "age": 50})
+    shown = subject(patient={"id": MARKUP[:26] + "\x01", "sex": "male", "age": 50})
     text = " ".join(ElementTree.parse(write(tmp_path / "a.svg", shown)).getroot().itertext())
-    assert MARKUP[:40] in text
+    assert MARKUP[:26] + "\\x01" in text
     assert shown.forecast.model.notice in text
     assert shown.forecast.model.id in text
 

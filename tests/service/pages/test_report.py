@@ -51,6 +51,7 @@ def test_the_headlines_and_table_give_the_forecasts_numbers(page):
         f"{forecast.recovery.within[2].probability:.0%}",
         f"{quantiles['0.5'][30]:.1f} g/dL",
     ]
+    assert page.inner_text(".caveat") == f"Anemic on day 90: {shown.trajectory.p_anemic[90]:.0%}"
     assert page.locator("thead th").all_inner_texts()[1:4] == ["Readmitted", "Recovered", "Died"]
     year = (forecast.readmission[4], forecast.recovery.within[4], forecast.death[4])
     assert page.locator("tbody tr:last-child td").all_inner_texts() == [
