@@ -1,5 +1,6 @@
 """Penalised regression and gradient boosting, each tuned within the patients it is trained on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -52,7 +53,7 @@ class Examples:
         enough = all(len(np.unique(self.target[rows])) >= 2 for rows in held_out)
         return held_out if enough else None
 
-    def simplest_good(self, trials: dict[Setting, Floats]) -> Setting:
+    def simplest_good(self, trials: Mapping[Setting, Floats]) -> Setting:
         """The first setting whose held-out loss is within a standard error of the least.
 
         The error is that of the paired difference, so it spares a small cohort a lucky choice and
@@ -67,7 +68,8 @@ class Examples:
         """For each patient, the log loss or the absolute error."""
         error = np.abs(predicted - self.target)
         loss = -np.log(np.maximum(1 - error, 1e-12)) if self.binary else error
-        return np.bincount(np.unique(self.patient, return_inverse=True)[1], self.weights * loss)
+        _, position = np.unique(self.patient, return_inverse=True)
+        return np.bincount(position, self.weights * loss).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
