@@ -45,6 +45,8 @@ $(VENV)/.benchmarking: $(VENV)/.developing
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml \
 		--extra train --extra postgres --extra cluster --extra dev -o requirements/development.txt
+	uv pip compile --quiet --python-version 3.11 --python-platform linux --no-header --no-annotate \
+		pyproject.toml --extra train --extra postgres -o requirements/image.txt
 
 # Long runs. docs/development.md says what each needs and how long it takes.
 

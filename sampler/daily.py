@@ -13,7 +13,7 @@ from sampler.geometry import Geometry, Tables
 from sampler.jit import inline, kernel, part
 from sampler.lanes import POSITIONS, WIDTH, Floats, Lanes, exp, item, load, splat, store
 from sampler.linear import dot
-from sampler.paths import DEAD, HOSPITAL
+from sampler.paths import DEAD, HOME, HOSPITAL
 from sampler.profile import positive
 from sampler.streams import Stream, normal, uniform
 from sampler.trajectory import remaining
@@ -36,6 +36,8 @@ class Daily(NamedTuple):
     noise: NDArray[np.float32]
     """For each path, what its labs' noise needs."""
     buffer: Floats
+    places: NDArray[np.int8]
+    """The states of the path in hand, side by side in memory."""
 
 
 @inline
@@ -99,7 +101,7 @@ def _add_stays(
             buffer[day] -= _dilution(geometry, profile, day - admitted)
             acute_sd = acute_scale * math.exp(-0.5 * geometry.acute_rate * (day - admitted))
             daily.lab[day, path] = acute_sd * normal(stream)
-            daily.state[day, path] = HOSPITAL
+            daily.state[day, path] = daily.places[day] = HOSPITAL
         amplitude, rate = course.amplitudes[stay], course.recovery_rates[stay]
         for day in range(stop, days, WIDTH):
             left = amplitude * remaining(load(POSITIONS, 0) + (day - discharged), rate, delay)
@@ -135,6 +137,8 @@ def write_path(
         value = load(course.trend, first + day)
         rise = load(course.trend, first + day + 1) - value
         store(value + (start + WINDOW_DAYS - first) * rise, buffer, day)
+    for day in range(days):
+        daily.places[day] = HOME
     _add_stays(geometry, tables, profile, course, start, daily, path, stream)
     alive = max(math.ceil(min(course.scalars[DEATH_DAY] - start, days)), 1)
     slow, variance = wander[0], positive(profile, slots.SLOW_VARIANCE)
@@ -143,7 +147,7 @@ def write_path(
     spreads = math.sqrt(variance * (1.0 - at_home**2)), math.sqrt(variance * (1.0 - in_hospital**2))
     for day in range(alive):
         daily.hemoglobin[np.uint64(day), np.uint64(path)] = item(buffer, day) + slow
-        if daily.state[np.uint64(day), np.uint64(path)] == HOSPITAL:
+        if daily.places[np.uint64(day)] == HOSPITAL:
             slow = in_hospital * slow + spreads[1] * normal(stream)
         else:
             slow = at_home * slow + spreads[0] * normal(stream)

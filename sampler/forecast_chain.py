@@ -28,6 +28,7 @@ MONITORS = 5
 """Hemoglobin now, the trend a year on, the last stay's effect and log rate, and the exposure."""
 
 _BURN_IN_STEPS, _LEARNING_STEPS = 12, 60
+_STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES, _SETTLING_FACTOR = 4, 4, 5
 # A proposal that is too narrow does far more harm than one that is too wide.
 _GUIDE_WIDENING = 1.5
 
@@ -121,6 +122,10 @@ def advance(job: Job, draw: int, path: int, work: Workspace, stream: Stream) -> 
     if count == 0:
         _switch_draw(job, draw, work)
     patient, steps = patient_at(job.records, 0), 1 if path else _BURN_IN_STEPS
+    # W grows with every stay, so more proposals fail, and a new draw moves the posterior further.
+    extra_moves = patient.stays // _STAYS_PER_EXTRA_MOVE
+    for _ in range(min(extra_moves, _MOST_EXTRA_MOVES) * (_SETTLING_FACTOR if count == 0 else 1)):
+        move_effects(job.records, job.geometry, patient, work, stream)
     learning = path == 0 and 0 < patient.recoveries <= BLOCK_STAYS
     for number in range(steps + learning * _LEARNING_STEPS):
         accepted = _step(job, count, work, stream)

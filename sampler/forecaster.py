@@ -72,10 +72,14 @@ class Forecaster:
             alive = np.exp(-futures.death_hazard).mean(axis=0)
             dead = np.interp(np.arange(days), checkpoints, 1.0 - alive)
         summary = DailySummary(simulation.paths, ANEMIA_THRESHOLD[timeline.sex])
-        wander = self._wander_variances(simulation)
+        risk_days, first_paths = _risk_days(options), simulation.job.first_paths
+        died = -np.expm1(-futures.death_hazard[:, np.searchsorted(checkpoints, risk_days)])
+        deaths = np.add.reduceat(died, first_paths[:-1]) / np.diff(first_paths)[:, None]
         forecast = Forecast.model_construct(
             **self._risks(timeline, options, simulation),
-            recovery=summary.recovery(_risk_days(options), futures.probes, wander),
+            recovery=summary.recovery(
+                risk_days, self._expected_peaks(simulation, risk_days), deaths
+            ),
             trajectory=summary.trajectory(
                 options.quantiles, options.sample_paths, readmitted, dead
             ),
@@ -91,11 +95,17 @@ class Forecaster:
             raise ModelError(f"Model {self.model.id} gives no finite forecast for this history.")
         return simulation
 
-    def _wander_variances(self, simulation: Simulation) -> Floats:
+    def _expected_peaks(self, simulation: Simulation, days: list[int]) -> Floats:
+        """For each draw: expected hemoglobin, plus about the highest that its slow wander gets."""
         names, parameters = self._posterior.structure.names, simulation.job.parameters
+        probes = simulation.futures.probes[:, : len(days)]
         if "slow_wander.variance" not in names:
-            return np.zeros(len(parameters))
-        return np.asarray(np.exp(parameters[:, names.index("slow_wander.variance")]))
+            return probes
+        columns = [names.index(f"slow_wander.{term}") for term in ("variance", "days")]
+        variance, scale = np.exp(parameters[:, columns].T[..., None])
+        # Brownian motion's mean maximum at first, and that of a stationary Gaussian process later.
+        highest = np.sqrt(2.0 * variance * np.log1p(2.0 / np.pi * np.array(days) / scale))
+        return np.asarray(probes + highest)
 
     def _risks(
         self, timeline: Timeline, options: Options, simulation: Simulation

@@ -51,6 +51,7 @@ def simulate(job: Job, seed: int, days: int) -> Simulation:
         admitted=np.zeros((days, count), np.bool_),
         noise=np.zeros((4, count), np.float32),
         buffer=aligned_zeros(padded(days) + WIDTH),
+        places=np.zeros(days, np.int8),
     )
     work, course = (
         allocate(job.records, job.geometry),

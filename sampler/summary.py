@@ -147,18 +147,22 @@ class DailySummary:
             windows.append(RecoveryWindow(start_day=start, end_day=end, probability=probability))
         return windows
 
-    def recovery(self, days: list[int], probes: Floats, wander_variances: Floats) -> Recovery:
-        """`probes` and `wander_variances` have a row for each population draw.
+    def recovery(self, days: list[int], expected_peaks: Floats, deaths: Floats) -> Recovery:
+        """`expected_peaks` and `deaths` have a row for each population draw, a column each day.
 
         A draw's four paths cannot give its own probability. Instead each draw moves all the paths'
-        peaks by its expected hemoglobin, and stretches them by its wander.
+        peaks by its expected peak, and scales the recoveries lost to death by its risk of death.
+        The interval is an approximation, which errs on the wide side.
         """
-        peaks = self._peaks[days].astype(np.float64)
-        variances = np.maximum(peaks.var(axis=1), 1e-6)
-        stretches = 1.0 + (wander_variances - wander_variances.mean())[:, None] / variances
-        probes = probes[:, : len(days)]
-        margins = (self._threshold - probes) / np.sqrt(np.clip(stretches, 0.25, 4.0))
-        high, low = tails(margins - margins.mean(axis=0)) + self._threshold
-        bounds = np.array([(peaks >= level[:, None]).mean(axis=1) for level in (low, high)])
-        within = to_risks(days, (self._threshold <= peaks.T).astype(np.float64), bounds)
+        peaks, dead = self._peaks[days], self._paths.state[days] == DEAD
+        reached = peaks >= self._threshold
+        levels = self._threshold - expected_peaks + expected_peaks.mean(axis=0)
+        chances = np.empty_like(levels)
+        for column, ordered in enumerate(np.sort(peaks)):
+            chances[:, column] = 1.0 - np.searchsorted(ordered, levels[:, column]) / len(ordered)
+        among_living = (reached & ~dead).sum(axis=1) / np.maximum((~dead).sum(axis=1), 1)
+        lost = (dead & ~reached).mean(axis=1) * among_living
+        chances -= lost * deaths / np.maximum(deaths.mean(axis=0), 1e-12)
+        bounds = tails(chances - chances.mean(axis=0)) + reached.mean(axis=1)
+        within = to_risks(days, reached.T.astype(np.float64), bounds)
         return Recovery(threshold=self._threshold, within=within, windows=self._windows())
