@@ -41,9 +41,10 @@ def test_the_table_holds_orthonormal_eigenfunctions_of_mean_zero():
         functions.T * weights @ functions, np.eye(functions.shape[1]), atol=1e-3
     )
     np.testing.assert_allclose(weights @ functions, 0, atol=1e-3)
-    weighted = (weights[:, None] * functions / np.sqrt(basis.eigenvalues))[:, :10]
+    weighted = (weights[:, None] * functions)[:, :10]
     diagonalised = weighted.T @ kernel(GRID[:, None], GRID) @ weighted
-    np.testing.assert_allclose(diagonalised, np.eye(10), atol=1e-3)
+    np.testing.assert_allclose(np.diag(diagonalised), basis.eigenvalues[:10], rtol=1e-3)
+    np.testing.assert_allclose(diagonalised, np.diag(basis.eigenvalues[:10]), atol=2e-6)
     np.testing.assert_allclose(basis.table @ basis.table.T, kernel(GRID[:, None], GRID), atol=2e-6)
 
 

@@ -9,9 +9,10 @@ from hemocast.history import Options
 from sampler.forecaster import Forecaster
 from sampler.paths import DEAD, HOSPITAL
 from tests.sampler.cases import PRESETS, RECORDS, by_name, draw_of, record, structure_of
+from tests.sampler.equations import AFTER
 from tests.sampler.kernels import model_of, run_chain
 from tests.sampler.monte_carlo import Estimate, assert_agree, mean_of
-from tests.sampler.twin import AFTER, Twin
+from tests.sampler.twin import Twin
 from tests.sampler.twin_futures import step_through
 
 PATIENTS = RECORDS | {

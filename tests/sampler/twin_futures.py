@@ -3,7 +3,7 @@
 import numpy as np
 
 from sampler.paths import DEAD, HOME, HOSPITAL, Paths
-from tests.sampler.twin import AFTER
+from tests.sampler.equations import AFTER
 
 _STEP_DAYS = {HOME: 1.0, HOSPITAL: 0.125}
 _MOST_NEW_STAYS = 80

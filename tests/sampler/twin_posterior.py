@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import multivariate_t
 
-from tests.sampler.twin import AFTER
+from tests.sampler.equations import AFTER
 
 _CHUNK = 500
 

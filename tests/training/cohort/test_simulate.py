@@ -96,6 +96,7 @@ def test_the_likelihoods_score_has_mean_zero_at_the_truth(preset, patients):
     structure, generator = structure_of(preset), np.random.default_rng(0)
     timelines = cohort(preset) if patients == PATIENTS else cohort(preset, patients)
     chain = chain_of(structure, timelines, true_parameters(structure))
+    chain.guides[:] = 0  # Proposals from the prior forget the start soonest.
     for _ in range(20):
         chain.move_patients(generator)
     for kind in BLOCKS:
