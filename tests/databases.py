@@ -34,11 +34,20 @@ class Postgres:
     def stopped(self, mode="fast"):
         """The mode `immediate` is a crash, from which the server recovers by its log."""
         server = self._server
-        self._pgserver.pg_ctl(["-w", "-m", mode, "stop"], server.pgdata, user=server.system_user)
+        sockets = server.get_postmaster_info().socket_dir
+        self._control("-m", mode, "stop")
         try:
             yield
         finally:
+            # pgserver's own start gives up after ten seconds, too few to recover on a busy machine.
+            self._control("-o", f'-h "" -k {sockets}', "-l", str(server.log), "start")
             server.ensure_postgres_running()
+
+    def _control(self, *arguments):
+        server = self._server
+        self._pgserver.pg_ctl(
+            ["-w", "-t", "300", *arguments], server.pgdata, user=server.system_user
+        )
 
 
 postgres = cache(Postgres)
