@@ -14,6 +14,7 @@ from sampler.patient_chain import (
     BLOCK_STAYS,
     GUIDE_INFORMATION,
     GUIDE_PRECISION,
+    move_all_rates,
     move_block,
     move_each_rate,
     move_effects,
@@ -28,7 +29,7 @@ MONITORS = 5
 """Hemoglobin now, the trend a year on, the last stay's effect and log rate, and the exposure."""
 
 _BURN_IN_STEPS, _LEARNING_STEPS = 12, 60
-_STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES, _SETTLING_FACTOR = 4, 4, 5
+_STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES = 4, 3
 # A proposal that is too narrow does far more harm than one that is too wide.
 _GUIDE_WIDENING = 1.5
 
@@ -122,10 +123,15 @@ def advance(job: Job, draw: int, path: int, work: Workspace, stream: Stream) -> 
     if count == 0:
         _switch_draw(job, draw, work)
     patient, steps = patient_at(job.records, 0), 1 if path else _BURN_IN_STEPS
-    # W grows with every stay, so more proposals fail, and a new draw moves the posterior further.
-    extra_moves = patient.stays // _STAYS_PER_EXTRA_MOVE
-    for _ in range(min(extra_moves, _MOST_EXTRA_MOVES) * (_SETTLING_FACTOR if count == 0 else 1)):
-        move_effects(job.records, job.geometry, patient, work, stream)
+    # With every stay more proposals fail, and θ and the rates hold each other back more. So a long
+    # history gets extra moves, and extra rounds of them to settle under each new draw.
+    extra = min(patient.stays // _STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES)
+    for number in range(2 + extra if count == 0 and extra else 1):
+        if number:
+            move_all_rates(job.records, job.geometry, patient, work, stream)
+            move_each_rate(job.records, job.geometry, patient, job.guides, work, stream)
+        for _ in range(extra):
+            move_effects(job.records, job.geometry, patient, work, stream)
     learning = path == 0 and 0 < patient.recoveries <= BLOCK_STAYS
     for number in range(steps + learning * _LEARNING_STEPS):
         accepted = _step(job, count, work, stream)

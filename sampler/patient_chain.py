@@ -30,6 +30,7 @@ BLOCK_STAYS = 3
 
 # W gathers evidence with every event, so past this many stays only part of θ is renewed at once.
 _FRESH_STAYS = 12.0
+_COMMON_STEP = 1.6
 _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY = 0.25, 0.85
 
 
@@ -139,6 +140,29 @@ def move_block(
     copy_rates(patient, new, old)
     copy_effects(patient, effects, work.effects)
     return True
+
+
+@part
+def move_all_rates(
+    records: Records, geometry: Geometry, patient: Patient, work: Workspace, stream: Stream
+) -> None:
+    """Shift every log rate alike, with θ held in whitened form.
+
+    For a frequent admitter, a high trend with slow recoveries looks like a low one with fast
+    recoveries. Moves of a few rates at a time only creep along that ridge.
+    """
+    setting, old, new, effects = work.setting, work.rates, work.new_rates, work.new_effects
+    variance = positive(setting.profile, slots.RECOVERY_VARIANCE) / patient.recoveries
+    shift = _COMMON_STEP * math.sqrt(variance) * normal(stream)
+    for stay in range(patient.stays):
+        new.log_rates[stay] = old.log_rates[stay] + (shift if stay < patient.recoveries else 0.0)
+    set_rates(records, geometry, patient, setting, new, work.scratch)
+    copy_lanes(work.effects.whitened, effects.whitened, patient.size)
+    log_ratio = set_effects(records, geometry, patient, setting, new, effects, work.scratch)
+    log_ratio += new.scalars[LOG_MARGINAL] - old.scalars[LOG_MARGINAL]
+    if _accepts(log_ratio - work.effects.scalars[LOG_WEIGHT], stream):
+        copy_rates(patient, new, old)
+        copy_effects(patient, effects, work.effects)
 
 
 @inline

@@ -83,16 +83,8 @@ def test_the_comparison_notices_a_chain_that_ignores_the_events():
         assert_is_the_posterior(twin, *states, 6000)
 
 
-LAGS = pytest.mark.xfail(
-    raises=AssertionError,
-    strict=True,
-    reason="With 14 stays, one round of rate moves a draw leaves the trend about 0.1 sd high.",
-)
-
-
 @pytest.mark.parametrize(
-    "name",
-    ["no_labs", "at_discharge", "one_stay", "whole_year", pytest.param("many_stays", marks=LAGS)],
+    "name", ["no_labs", "at_discharge", "one_stay", "whole_year", "many_stays"]
 )
 def test_a_chain_carried_across_draws_agrees_with_a_long_chain_for_each(starter, name):
     """The starter's draws lie far apart, and come here in random order: the hardest case.
