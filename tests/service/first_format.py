@@ -3,6 +3,7 @@
 Every later release must read them, so once released they are never written again.
 """
 
+import dataclasses
 import gzip
 import json
 import tempfile
@@ -20,10 +21,17 @@ FOLDER = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 def write_fixtures():
     FOLDER.mkdir(parents=True)
-    write_model(starter_model(), FOLDER / "model.hemocast")
+    starter = starter_model()
+    draws = starter.arrays["draws"]
+    thinned = {**starter.arrays, "draws": draws[:: len(draws) // 100]}
+    model = dataclasses.replace(starter, arrays=thinned, validation=None)
+    write_model(model, FOLDER / "model.hemocast")
     with tempfile.TemporaryDirectory() as folder:
         url = f"sqlite:///{folder}/hemocast.db"
-        with serving(Settings(database_url=url, demo=True)) as server:
+        with Store(url) as store:
+            store.upgrade()
+            store.models.add(model, activate=True)
+        with serving(Settings(database_url=url)) as server:
             key = server.store.keys.create("fixture", ["forecast", "read"])[1]
             client = server.client
             client.headers.update(bearer(key))
