@@ -6,18 +6,39 @@ from sampler.specification import Specification
 
 LOW_SAMPLE_SHARE = 0.1
 
+_WORDS = {
+    "charlson": "Charlson score",
+    "iron_supplement": "iron",
+    "renal_disease": "kidney disease",
+    "metastatic_tumor": "metastatic cancer",
+    "other_cancer": "other cancer",
+    "surgical": "surgery",
+    "sofa_day1": "first-day SOFA",
+    "rbc_units_day1": "first-day transfusion",
+    "icu_days": "ICU days",
+    "index_hospital_days": "length of stay",
+    "prior_hospital_days": "earlier hospital days",
+    "prior_emergency_days": "earlier emergency days",
+    "prior_emergency_visits": "earlier emergency visits",
+}
+
+
+def _named(*names: str) -> str:
+    """In words for a clinician, with the field's name for an engineer."""
+    return ", ".join(f"{_WORDS[name]} ({name})" if name in _WORDS else name for name in names)
+
 
 def covariate_cautions(specification: Specification, timeline: Timeline) -> list[Notice]:
     values, covariates = timeline.covariates, specification.covariates
     notices = []
     if unknown := [name for name in covariates if values.get(name) is None]:
-        message = f"Not given, so drawn from the training cohort: {', '.join(unknown)}."
+        message = f"Not given, so drawn from the training cohort: {_named(*unknown)}."
         notices.append(Notice(code="imputed_covariates", message=message))
     for name, covariate in covariates.items():
         value, scale = values.get(name), covariate.scale
         if scale and isinstance(value, int | float) and not scale.low <= value <= scale.high:
             held = min(max(value, scale.low), scale.high)
-            message = f"{name} is {value:.4g}, past the model's range, and was taken as {held:g}."
+            message = f"Past the model's range, so taken as {held:g}: {_named(name)}, {value:.4g}."
             notices.append(Notice(code="clamped_covariate", message=message))
     unused = [
         name
@@ -27,7 +48,7 @@ def covariate_cautions(specification: Specification, timeline: Timeline) -> list
         and (name in specification.dropped_covariates or name.startswith("extra."))
     ]
     if unused:
-        message = f"Left out, as this model was not fitted with them: {', '.join(sorted(unused))}."
+        message = f"Left out, as this model was not fitted with them: {_named(*sorted(unused))}."
         notices.append(Notice(code="unused_covariates", message=message))
     return notices
 
