@@ -9,8 +9,9 @@ export HEMOCAST_DATABASE_URL="sqlite:///$out/evidence.db"
 for generator in "$@"; do
   hemocast cohort simulate "$out/$generator-1" --generator "$generator" --seed 1 --force
   hemocast cohort simulate "$out/$generator-2" --generator "$generator" --seed 2 --force
-  # Forecasts need far fewer draws than the ends of every parameter's interval do.
-  model=$(hemocast train "$out/$generator-1" --chains 2 --min-ess 30 --max-rhat 1.1 \
-    --checkpoint "$out/$generator.checkpoint")
+  targets=()
+  # A wrong model's forecasts are scored, and not its parameters, so a short fit will do.
+  [ "$generator" = model ] || targets=(--chains 2 --min-ess 30 --max-rhat 1.1)
+  model=$(hemocast train "$out/$generator-1" "${targets[@]}" --checkpoint "$out/$generator.checkpoint")
   hemocast validate "$out/$generator-2" --model "$model" --out "$out/validation-$generator"
 done

@@ -90,7 +90,10 @@ def test_forecasts_go_on_through_an_outage_and_storage_resumes(start_server, his
     strict = start_server(database_url=url, strict_audit=True)
     key, revoked = lenient.key("forecast", "read"), lenient.key()
     lenient.store.keys.revoke(lenient.store.keys.list()[-1].id)
-    eventually(lambda: len(lenient.runtime.credentials._remembered) == 2)
+    credentials = lenient.runtime.credentials
+    eventually(
+        lambda: sorted(k.state for k in credentials._remembered.values()) == ["active", "revoked"]
+    )
 
     def post(server, headers=key):
         return server.client.post("/v1/readmission-risk", json=history, headers=headers)
