@@ -72,11 +72,18 @@ def _fill_quantiles(
                 out[row, day] = _quantile(ordered[day], firsts[day], counts[day], levels[row])
 
 
+def _rows(table: Floats, digits: int) -> list[Series]:
+    """Rounded, with None for NaN."""
+    missing, rounded = np.isnan(table), table.round(digits)
+    if missing.any():
+        rounded = rounded.astype(object)
+        rounded[missing] = None
+    rows: list[Series] = rounded.tolist()
+    return rows
+
+
 def _series(values: Floats, digits: int) -> Series:
-    missing = np.isnan(values)
-    rounded = values.round(digits)
-    series: Series = (np.where(missing, None, rounded) if missing.any() else rounded).tolist()  # type: ignore[call-overload]
-    return series
+    return _rows(values[None], digits)[0]
 
 
 def _quantiles(
@@ -84,7 +91,7 @@ def _quantiles(
 ) -> dict[str, Series]:
     table = np.empty((len(levels), len(ordered)))
     _fill_quantiles(ordered, firsts, counts, np.array(levels, dtype=np.float64), table)
-    return {repr(level): _series(row - lift, 2) for level, row in zip(levels, table, strict=True)}
+    return dict(zip(map(repr, levels), _rows(table - lift, 2), strict=True))
 
 
 def _sample_paths(paths: Paths, count: int) -> list[SamplePath]:

@@ -19,7 +19,7 @@ _INDEX_DISCHARGE = datetime(2024, 7, 1, 12, tzinfo=UTC)
 _AGES = {"female": (67.0, 23.0), "male": (63.6, 21.0)}
 _RACE_SHARES = (0.015, 0.03, 0.01, 0.035, 0.87, 0.04)
 _LOST_TO_FOLLOW_UP = 0.25
-_LABS_A_DAY_IN_HOSPITAL, _LABS_A_DAY_AT_HOME = 0.71, 0.0164
+_LABS_A_DAY_IN_HOSPITAL, _LABS_A_DAY_AT_HOME, _LABS_AFTER_A_STAY = 0.71, 0.0052, 2.1
 _SHORTEST_STAY_DAYS, _MOST_SHIFTS, _SETTLING_PASSES = 1e-4, 12, 3
 
 
@@ -103,11 +103,14 @@ def _lab_days(life: Life, start: float, generator: np.random.Generator) -> Float
     counts = generator.poisson(habit * _LABS_A_DAY_IN_HOSPITAL * lengths) + first
     inside = np.repeat(life.admitted, counts)
     inside += np.repeat(lengths, counts) * generator.random(counts.sum()) ** 1.4
-    rate = habit * generator.gamma(1.5, 1 / 1.5) * _LABS_A_DAY_AT_HOME * (len(lengths) / 2.4) ** 0.7
-    routine = generator.uniform(
-        start, life.end, generator.poisson(0.55 * rate * (life.end - start))
-    )
-    visits = np.repeat(ends, generator.poisson(130.0 * rate / len(lengths) * 2.4, len(lengths)))
+    habit *= generator.gamma(1.5, 1 / 1.5)
+    # Routine tests grow with the stays so far. They must not know of later stays, or a count of
+    # labs would foretell readmission.
+    rates = habit * _LABS_A_DAY_AT_HOME * (1.0 + np.arange(len(lengths) + 1)) ** 0.7
+    edges = np.clip(np.concatenate([[start], life.admitted, [life.end]]), start, life.end)
+    counts = generator.poisson(rates * np.diff(edges))
+    routine = generator.uniform(np.repeat(edges[:-1], counts), np.repeat(edges[1:], counts))
+    visits = np.repeat(ends, generator.poisson(habit * _LABS_AFTER_A_STAY, len(lengths)))
     home = np.concatenate([routine, visits + generator.exponential(30.0, len(visits))])
     home = home[np.searchsorted(life.admitted, home) == np.searchsorted(ends, home)]
     days = np.sort(np.concatenate([inside, home]))
