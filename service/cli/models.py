@@ -20,7 +20,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Even if the fit has not converged.")]
 
 
-def active_id(store: "Store") -> str:
+def resolve_id(store: "Store", given: str | None) -> str:
+    """The id as given, or the active model's for none or `active`."""
+    if given and given != "active":
+        return given
     if id := store.models.active_id():
         return id
     raise NoActiveModelError(NO_MODEL)
@@ -60,7 +63,7 @@ def show(
 ) -> None:
     """Show a model's card: cohort, specification, diagnostics and validation."""
     with open_store() as store:
-        card = store.models.card(id or active_id(store)).model_dump(mode="json")
+        card = store.models.card(resolve_id(store, id)).model_dump(mode="json")
     if as_json:
         print_json(card)
         return
@@ -104,7 +107,7 @@ def export(
     from hemocast.archive import write_model
 
     with open_store() as store:
-        model = store.models.get(active_id(store) if id == "active" else id)
+        model = store.models.get(resolve_id(store, id))
     file = file or Path(f"{model.id}.hemocast")
     write_model(model, file)
     print(f"Wrote {model.id} to {file} ({file.stat().st_size / 1e6:.1f} MB).")

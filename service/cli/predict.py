@@ -12,7 +12,7 @@ import typer
 from hemocast.errors import HemocastError, NoActiveModelError
 from service.cli.console import console, print_line, say
 from service.cli.database import open_store
-from service.cli.models import active_id
+from service.cli.models import resolve_id
 from service.messages import NO_MODEL
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def _model(settings: "Settings", demo: bool, asked: str | None, own: str | None)
     if url.startswith("sqlite:///") and not Path(url.removeprefix("sqlite:///")).exists():
         raise NoActiveModelError(NO_MODEL)
     with open_store() as store:
-        return store.models.get(asked or own or active_id(store))
+        return store.models.get(resolve_id(store, asked or own))
 
 
 def _predict_one(predictor: "Predictor", document: object, plot: Path | None) -> None:

@@ -156,10 +156,10 @@ def _parse_cutoffs(text: str) -> tuple[int, ...]:
 
 
 def _stored(id: str) -> "FittedModel":
-    from service.cli.models import active_id
+    from service.cli.models import resolve_id
 
     with open_store() as store:
-        return store.models.get(active_id(store) if id == "active" else id)
+        return store.models.get(resolve_id(store, id))
 
 
 def _print_headline(metrics: dict[str, Any]) -> None:
