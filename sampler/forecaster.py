@@ -14,7 +14,7 @@ from sampler.cautions import covariate_cautions, forecast_cautions
 from sampler.lanes import Floats
 from sampler.paths import Paths
 from sampler.posterior import RISK_DAYS, build_job, checkpoint_days, read_posterior
-from sampler.risks import effective_sample_sizes, spread_over_draws, to_risks
+from sampler.risks import effective_sample_sizes, means_by_draw, spread_over_draws, to_risks
 from sampler.simulation import Simulation, simulate
 from sampler.summary import DailySummary
 
@@ -23,6 +23,13 @@ _LARGE_BLOCK_BYTES = 2**23
 
 def _risk_days(options: Options) -> list[int]:
     return [days for days in RISK_DAYS if days <= options.horizon_days]
+
+
+def _incidences(simulation: Simulation, options: Options) -> tuple[Floats, Floats]:
+    """Each path's chance of readmission, and of death, within each of the risk days."""
+    futures = simulation.futures
+    columns = np.searchsorted(checkpoint_days(options.horizon_days), _risk_days(options))
+    return futures.readmission[:, columns], -np.expm1(-futures.death_hazard[:, columns])
 
 
 class Forecaster:
@@ -60,7 +67,8 @@ class Forecaster:
     def readmission_risk(self, timeline: Timeline, options: Options) -> ReadmissionForecast:
         """The same risks as `forecast`, without the daily paths."""
         simulation = self._simulate(timeline, options, days=0)
-        return ReadmissionForecast.model_construct(**self._risks(timeline, options, simulation))
+        risks = self._risks(timeline, options, simulation, _incidences(simulation, options))
+        return ReadmissionForecast.model_construct(**risks)
 
     def forecast_with_paths(self, timeline: Timeline, options: Options) -> tuple[Forecast, Paths]:
         days = options.horizon_days + 1
@@ -72,11 +80,10 @@ class Forecaster:
             alive = np.exp(-futures.death_hazard).mean(axis=0)
             dead = np.interp(np.arange(days), checkpoints, 1.0 - alive)
         summary = DailySummary(simulation.paths, ANEMIA_THRESHOLD[timeline.sex])
-        risk_days, first_paths = _risk_days(options), simulation.job.first_paths
-        died = -np.expm1(-futures.death_hazard[:, np.searchsorted(checkpoints, risk_days)])
-        deaths = np.add.reduceat(died, first_paths[:-1]) / np.diff(first_paths)[:, None]
+        risk_days, incidences = _risk_days(options), _incidences(simulation, options)
+        deaths = means_by_draw(incidences[1], simulation.job.first_paths)
         forecast = Forecast.model_construct(
-            **self._risks(timeline, options, simulation),
+            **self._risks(timeline, options, simulation, incidences),
             recovery=summary.recovery(
                 risk_days, self._expected_peaks(simulation, risk_days), deaths
             ),
@@ -108,22 +115,25 @@ class Forecaster:
         return np.asarray(probes + highest)
 
     def _risks(
-        self, timeline: Timeline, options: Options, simulation: Simulation
+        self,
+        timeline: Timeline,
+        options: Options,
+        simulation: Simulation,
+        incidences: tuple[Floats, Floats],
     ) -> dict[str, Any]:
         job, futures, days = simulation.job, simulation.futures, _risk_days(options)
-        columns = np.searchsorted(checkpoint_days(options.horizon_days), days)
+        readmitted, dead = incidences
 
         def risks(values: Floats) -> list[Risk]:
             return to_risks(days, values, spread_over_draws(values, job.first_paths))
 
-        dead = -np.expm1(-futures.death_hazard[:, columns])
         sample_size = float(effective_sample_sizes(futures.monitors).min())
         return {
             "patient_id": timeline.patient_id,
             "as_of": timeline.as_of,
             "index_discharge": timeline.index_discharge,
             "model": self.model.reference,
-            "readmission": risks(futures.readmission[:, columns]),
+            "readmission": risks(readmitted),
             "death": risks(dead) if job.geometry.has_death else None,
             "warnings": self._warnings(timeline, options, sample_size),
             "diagnostics": Diagnostics(

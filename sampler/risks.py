@@ -50,6 +50,11 @@ def tails(values: Floats) -> Floats:
     return ordered[[round(level * (len(values) - 1)) for level in _TAILS]]
 
 
+def means_by_draw(values: Floats, first_paths: Integers) -> Floats:
+    """Each column's mean over the paths of each population draw."""
+    return np.asarray(np.add.reduceat(values, first_paths[:-1]) / np.diff(first_paths)[:, None])
+
+
 def spread_over_draws(values: Floats, first_paths: Integers) -> Floats:
     """The 5% and 95% quantiles, over population draws, of each column's mean given the draw.
 
@@ -57,7 +62,7 @@ def spread_over_draws(values: Floats, first_paths: Integers) -> Floats:
     what the one-way analysis of variance assigns to the draws.
     """
     sizes = np.diff(first_paths)[:, None]
-    means, overall = np.add.reduceat(values, first_paths[:-1]) / sizes, values.mean(axis=0)
+    means, overall = means_by_draw(values, first_paths), values.mean(axis=0)
     squares = (values**2).sum(axis=0) - (sizes * means**2).sum(axis=0)
     noise = squares / max(len(values) - len(means), 1) * np.mean(1.0 / sizes)
     share = 1.0 - noise / np.maximum(means.var(axis=0), 1e-30)
