@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from sampler.lanes import Floats
 
@@ -33,10 +34,12 @@ def spline_kernel(s: Floats, t: Floats) -> Floats:
 def spline_basis(size: int) -> Basis:
     """The first `size` eigenfunctions by Nyström's method, each signed to be positive at 1."""
     nodes = (np.arange(_NYSTROM_POINTS) + 0.5) / _NYSTROM_POINTS
-    values, vectors = np.linalg.eigh(spline_kernel(nodes[:, None], nodes) / _NYSTROM_POINTS)
-    values, vectors = values[::-1][:size], vectors[:, ::-1][:, :size]
     grid = np.linspace(0.0, 1.0, TABLE_POINTS)
-    table = spline_kernel(grid[:, None], nodes) @ vectors / np.sqrt(values * _NYSTROM_POINTS)
+    # The last bits depend on how many threads BLAS uses, and a fit's draws depend on the last bits.
+    with threadpool_limits(limits=1):
+        values, vectors = np.linalg.eigh(spline_kernel(nodes[:, None], nodes) / _NYSTROM_POINTS)
+        values, vectors = values[::-1][:size], vectors[:, ::-1][:, :size]
+        table = spline_kernel(grid[:, None], nodes) @ vectors / np.sqrt(values * _NYSTROM_POINTS)
     return Basis(np.array(values), np.ascontiguousarray(table * np.sign(table[-1])))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import simpson
 from scipy.special import bernoulli, comb
+from threadpoolctl import threadpool_limits
 
 from sampler import slots
 from sampler.basis import contrasts, interpolate, spline_basis, spline_kernel
@@ -65,3 +66,11 @@ def test_contrasts_factor_the_categorical_kernel(levels):
     matrix = contrasts(levels)
     assert matrix.shape == (levels, levels - 1)
     np.testing.assert_allclose(matrix @ matrix.T, np.eye(levels) - 1 / levels, atol=1e-14)
+
+
+def test_the_basis_is_the_same_to_the_bit_on_any_number_of_blas_threads():
+    tables = []
+    for threads in (1, 2):
+        with threadpool_limits(limits=threads):
+            tables.append(spline_basis.__wrapped__(4).table)
+    np.testing.assert_array_equal(*tables)
