@@ -1,47 +1,38 @@
-"""Passes over a cohort, for the population's chain: patients' moves, densities and gradients.
+"""Passes over part of a cohort, for eight population chains: moves, densities and gradients.
 
-A patient's latent state is the whitened θ and the log recovery rates. A gradient pass adds each
-patient's score to row `position % len(scores)`: one row gives the sum, a row each the parts.
+A patient's latent state is the whitened θ and the log recovery rates. Each pass takes the positions
+of its patients. It writes only to what is theirs, so several threads can each run one.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sampler import slots
 from sampler.event_slopes import (
-    Slopes,
     add_hazard_slopes,
-    add_mean_slopes,
     add_recovery_slopes,
     fill_hemoglobin_slopes,
+    fill_residuals,
 )
 from sampler.gaussian_slopes import add_gaussian_slopes
 from sampler.geometry import Geometry
-from sampler.hazards import prepare_hazards, recovery_mean, scale_one, weigh
+from sampler.hazards import prepare_hazards, scale_hemoglobin, weigh
 from sampler.jit import inline, kernel, part
-from sampler.lanes import LAST, WIDTH, Floats, Integers, copy_lanes, splat, store, whole_lanes
+from sampler.lanes import WIDTH, Floats, Integers, add, copy, fill, item, put
 from sampler.linear import dot
-from sampler.patient_chain import (
-    GUIDE_ADMISSION,
-    GUIDE_DELAY,
-    GUIDE_DISCHARGE,
-    guide_information,
-    guided,
-    move_block,
-    move_each_rate,
-    move_effects,
-)
+from sampler.patient_chain import GUIDE_ADMISSION, move_block, move_each_rate, move_effects
 from sampler.patient_state import enter, set_effects
-from sampler.profile import Wiring, add_score, fill_profile, positive
-from sampler.records import Patient, Records, patient_at, phase_of
-from sampler.streams import Stream, start_stream
+from sampler.profile import Wiring, add_score, fill_profile
+from sampler.rate_frames import add_frame_slopes, frame
+from sampler.records import Patient, Records, end_node, patient_at
+from sampler.slopes import Slopes
+from sampler.streams import Streams, start_streams
 from sampler.workspace import LOG_MARGINAL, LOG_WEIGHT, Workspace
 
 
 class Population(NamedTuple):
-    """A cohort, a model and one chain's state."""
+    """A cohort, a model and the chains' states."""
 
     records: Records
     geometry: Geometry
@@ -56,178 +47,176 @@ class Population(NamedTuple):
     """At every node, as `move_patients` left it."""
 
 
+class Sums(NamedTuple):
+    """A log density and its gradient, summed over each group of patients."""
+
+    groups: Integers
+    """Each patient's. Those of one group must go through the same pass."""
+    values: Floats
+    scores: Floats
+
+
+class Bench(NamedTuple):
+    """One thread's memory."""
+
+    work: Workspace
+    slopes: Slopes
+    streams: Streams
+
+
 @inline
 def _load_rates(population: Population, position: int, work: Workspace) -> Patient:
     patient = patient_at(population.records, position)
     design, profile = population.design[position], work.setting.profile
     fill_profile(population.wiring, population.parameters, design, profile)
-    for stay in range(patient.stays):
-        work.rates.log_rates[stay] = population.log_rates[patient.first_stay + stay]
+    copy(population.log_rates[patient.first_stay :], work.rates.log_rates, 0, patient.stays)
     return patient
 
 
 @part
 def _load_patient(population: Population, position: int, work: Workspace) -> Patient:
     patient = _load_rates(population, position, work)
-    copy_lanes(population.whitened[patient.first_effect :], work.effects.whitened, patient.size)
+    copy(population.whitened[patient.first_effect :], work.effects.whitened, 1, patient.size)
     enter(population.records, population.geometry, patient, work)
     return patient
 
 
-@inline
-def _clear_slopes(slopes: Slopes) -> None:
-    for slot in range(0, slots.SIZE, WIDTH):
-        store(splat(0.0), slopes.profile, slot)
-
-
 @kernel
-def move_patients(population: Population, work: Workspace, stream: Stream, key: np.uint64) -> float:
-    """One round of moves for every patient. Returns the share of θ proposals accepted."""
+def move_patients(
+    population: Population, positions: Integers, bench: Bench, key: np.uint64, accepted: Floats
+) -> None:
+    """One round of moves. `accepted` gets whether each patient's last θ proposal was."""
     records, geometry, guides = population.records, population.geometry, population.guides
-    accepted = 0
-    for position in range(len(records.patients)):
-        start_stream(stream, key, position)
+    work, streams = bench.work, bench.streams
+    for position in positions:
+        start_streams(streams, key, position)
         patient = _load_patient(population, position, work)
         if patient.recoveries:
-            move_block(records, geometry, patient, guides, work, stream)
-            move_each_rate(records, geometry, patient, guides, work, stream)
-        accepted += move_effects(records, geometry, patient, work, stream)
-        copy_lanes(work.effects.whitened, population.whitened[patient.first_effect :], patient.size)
+            move_block(records, geometry, patient, guides, work, streams)
+            move_each_rate(records, geometry, patient, guides, work, streams)
+        put(move_effects(records, geometry, patient, work, streams), accepted, position)
         nodes = population.hemoglobin[patient.first_panel * WIDTH :]
-        copy_lanes(work.effects.hemoglobin, nodes, patient.panels * WIDTH)
-        for stay in range(patient.recoveries):
-            population.log_rates[patient.first_stay + stay] = work.rates.log_rates[stay]
-    return accepted / len(records.patients)
-
-
-@kernel
-def log_densities(
-    population: Population, work: Workspace, positions: Integers, out: Floats
-) -> None:
-    """log m + log W of the listed patients."""
-    for row in range(len(positions)):
-        _load_patient(population, positions[row], work)
-        out[row] = work.rates.scalars[LOG_MARGINAL] + work.effects.scalars[LOG_WEIGHT]
-
-
-@kernel
-def event_gradient(
-    population: Population, work: Workspace, slopes: Slopes, scores: Floats
-) -> float:
-    """Σ log W and its gradient, with hemoglobin and the rates held."""
-    records, geometry, setting = population.records, population.geometry, work.setting
-    effects, log_rates, intensity = work.effects, work.rates.log_rates, work.scratch.intensity
-    value = 0.0
-    for position in range(len(records.patients)):
-        patient = _load_rates(population, position, work)
-        nodes = population.hemoglobin[patient.first_panel * WIDTH :]
-        copy_lanes(nodes, effects.hemoglobin, patient.panels * WIDTH)
-        prepare_hazards(records, geometry, patient, setting)
-        value += weigh(records, geometry, patient, setting, log_rates, effects, intensity)
-        _clear_slopes(slopes)
-        add_hazard_slopes(records, geometry, patient, setting, effects, intensity, slopes.profile)
-        profile, hemoglobin = setting.profile, effects.hemoglobin
-        add_recovery_slopes(records, geometry, patient, profile, log_rates, hemoglobin, slopes)
-        score = scores[position % len(scores)]
-        add_score(population.wiring, slopes.profile, population.design[position], score)
-    return value
-
-
-@kernel
-def fill_end_maps(population: Population, work: Workspace, maps: Floats) -> None:
-    """For each end of each recovering stay, hemoglobin there as a linear function of whitened θ."""
-    records, geometry, effects, first = population.records, population.geometry, work.effects, 0
-    for position in range(len(records.patients)):
-        patient = _load_patient(population, position, work)
-        width = whole_lanes(patient.size)
-        for k in range(patient.size if patient.recoveries else 0):
-            for other in range(patient.size):
-                effects.whitened[other] = 1.0 if other == k else 0.0
-            set_effects(records, geometry, patient, work.setting, work.rates, effects, work.scratch)
-            for row in range(2 * patient.recoveries):
-                panel = records.stay_panels[patient.first_stay + row // 2, row % 2]
-                at = first + row * width
-                maps[at + k] = effects.hemoglobin[panel * WIDTH + LAST] - (maps[at] if k else 0.0)
-        first += 2 * patient.recoveries * width
-
-
-@kernel
-def apply_end_maps(population: Population, maps: Floats) -> None:
-    """Set the guides' hemoglobin from whitened θ, which stays put while the parameters move."""
-    first = 0
-    for position in range(len(population.design)):
-        patient = patient_at(population.records, position)
-        whitened = population.whitened[patient.first_effect :]
-        for row in range(2 * patient.recoveries):
-            value = scale_one(population.geometry, dot(maps[first:], whitened, patient.size))
-            population.guides[patient.first_stay + row // 2, GUIDE_ADMISSION + row % 2] = value
-            first += whole_lanes(patient.size)
-
-
-@inline
-def _frame(
-    profile: Floats, patient: Patient, stay: int, guide: Floats
-) -> tuple[float, float, float]:
-    ends = guide[GUIDE_ADMISSION], guide[GUIDE_DISCHARGE]
-    prior_mean = recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1])
-    return guided(profile, prior_mean, guide)
-
-
-@kernel
-def rate_frames(population: Population, profile: Floats, means: Floats, sds: Floats) -> None:
-    """Each log rate's guided mean and sd. Measured from these, rates barely tie parameters."""
-    for position in range(len(population.design)):
-        patient = patient_at(population.records, position)
-        fill_profile(population.wiring, population.parameters, population.design[position], profile)
-        for stay in range(patient.recoveries):
-            at = patient.first_stay + stay
-            means[at], sds[at], _ = _frame(profile, patient, stay, population.guides[at])
-
-
-@inline
-def _add_frame_slopes(patient: Patient, guides: Floats, work: Workspace, slopes: Slopes) -> float:
-    """Let each log rate follow its frame. Returns the log Jacobian."""
-    profile, log_jacobian = work.setting.profile, 0.0
-    variance = positive(profile, slots.RECOVERY_VARIANCE)
-    for stay in range(patient.recoveries):
-        guide, by_rate = (
-            guides[patient.first_stay + stay],
-            slopes.rates[stay, 0] + slopes.prior_rates[stay],
+        copy(work.effects.hemoglobin, nodes, 0, patient.panels * WIDTH)
+        copy(work.effects.whitened, population.whitened[patient.first_effect :], 1, patient.size)
+        copy(
+            work.rates.log_rates, population.log_rates[patient.first_stay :], 0, patient.recoveries
         )
-        mean, sd, share = _frame(profile, patient, stay, guide)
-        ends = guide[GUIDE_ADMISSION], guide[GUIDE_DISCHARGE]
-        add_mean_slopes(slopes.profile, phase_of(patient, stay), ends[0], ends[1], by_rate * share)
-        mean_slope = share * variance * guide_information(profile, guide) - (1.0 - share) * mean
-        sd_slope = 0.5 * share * (by_rate * (work.rates.log_rates[stay] - mean) + 1.0)
-        slopes.profile[slots.RECOVERY_VARIANCE] += by_rate * mean_slope + sd_slope
-        slopes.profile[slots.RECOVERY_DELAY] += by_rate * share * variance * guide[GUIDE_DELAY]
-        log_jacobian += math.log(sd)
-    return log_jacobian
+
+
+@kernel
+def log_densities(population: Population, positions: Integers, bench: Bench, out: Floats) -> None:
+    """Each patient's log m + log W."""
+    rates, effects = bench.work.rates, bench.work.effects
+    for position in positions:
+        _load_patient(population, position, bench.work)
+        put(item(rates.scalars, LOG_MARGINAL) + item(effects.scalars, LOG_WEIGHT), out, position)
+
+
+@kernel
+def event_gradient(population: Population, positions: Integers, bench: Bench, sums: Sums) -> None:
+    """log W and its gradient, with hemoglobin and the rates held."""
+    records, geometry, work, slopes = (
+        population.records,
+        population.geometry,
+        bench.work,
+        bench.slopes,
+    )
+    setting, effects, intensity = work.setting, work.effects, work.scratch.intensity
+    profile, hemoglobin, log_rates = setting.profile, effects.hemoglobin, work.rates.log_rates
+    for position in positions:
+        patient, group = _load_rates(population, position, work), sums.groups[position]
+        nodes = population.hemoglobin[patient.first_panel * WIDTH :]
+        copy(nodes, hemoglobin, 0, patient.panels * WIDTH)
+        prepare_hazards(records, geometry, patient, setting)
+        value = weigh(records, geometry, patient, setting, log_rates, effects, intensity)
+        fill(0.0, slopes.profile, 0, slots.SIZE)
+        fill_residuals(records, geometry, patient, setting, effects, intensity)
+        add_hazard_slopes(records, geometry, patient, setting, effects, intensity, slopes.profile)
+        add_recovery_slopes(records, geometry, patient, profile, log_rates, hemoglobin, slopes)
+        add(value, sums.values, group)
+        add_score(
+            population.wiring, slopes.profile, population.design[position], sums.scores[group]
+        )
 
 
 @kernel
 def marginal_gradient(
-    population: Population, work: Workspace, slopes: Slopes, scores: Floats, by_rate: Floats
-) -> float:
+    population: Population, positions: Integers, bench: Bench, sums: Sums, by_rate: Floats
+) -> None:
     """The log density and its gradient, with θ held in whitened form and each rate in its frame.
 
     The gradient leaves out the hazards' own slots. `by_rate` gets `Slopes.rates` for every stay,
     from which guides are learned.
     """
-    records, geometry, setting = population.records, population.geometry, work.setting
-    effects, log_rates, value = work.effects, work.rates.log_rates, 0.0
-    for position in range(len(records.patients)):
-        patient = _load_patient(population, position, work)
-        value += work.rates.scalars[LOG_MARGINAL] + effects.scalars[LOG_WEIGHT]
-        _clear_slopes(slopes)
-        profile, hemoglobin, intensity = setting.profile, effects.hemoglobin, work.scratch.intensity
+    records, geometry, work, slopes = (
+        population.records,
+        population.geometry,
+        bench.work,
+        bench.slopes,
+    )
+    setting, effects, intensity = work.setting, work.effects, work.scratch.intensity
+    profile, hemoglobin, log_rates = setting.profile, effects.hemoglobin, work.rates.log_rates
+    for position in positions:
+        patient, group = _load_patient(population, position, work), sums.groups[position]
+        value = item(work.rates.scalars, LOG_MARGINAL) + item(effects.scalars, LOG_WEIGHT)
+        fill(0.0, slopes.profile, 0, slots.SIZE)
+        fill_residuals(records, geometry, patient, setting, effects, intensity)
         add_recovery_slopes(records, geometry, patient, profile, log_rates, hemoglobin, slopes)
-        fill_hemoglobin_slopes(records, geometry, patient, setting, effects, intensity, slopes)
+        fill_hemoglobin_slopes(records, geometry, patient, profile, hemoglobin, intensity, slopes)
         add_gaussian_slopes(records, geometry, patient, work, slopes)
-        value += _add_frame_slopes(patient, population.guides, work, slopes)
+        value += add_frame_slopes(patient, profile, population.guides, log_rates, slopes)
         for stay in range(patient.recoveries):
-            for term in range(2):
-                by_rate[patient.first_stay + stay, term] = slopes.rates[stay, term]
-        score = scores[position % len(scores)]
-        add_score(population.wiring, slopes.profile, population.design[position], score)
-    return value
+            copy(slopes.rates[stay], by_rate[patient.first_stay + stay], 0, 2)
+        add(value, sums.values, group)
+        add_score(
+            population.wiring, slopes.profile, population.design[position], sums.scores[group]
+        )
+
+
+@kernel
+def rate_frames(
+    population: Population, positions: Integers, bench: Bench, means: Floats, sds: Floats
+) -> None:
+    for position in positions:
+        patient = _load_rates(population, position, bench.work)
+        for stay in range(patient.recoveries):
+            at = patient.first_stay + stay
+            mean, sd, _ = frame(bench.work.setting.profile, patient, stay, population.guides[at])
+            put(mean, means, at)
+            put(sd, sds, at)
+
+
+@kernel
+def fill_end_maps(
+    population: Population, positions: Integers, bench: Bench, firsts: Integers, maps: Floats
+) -> None:
+    """For each end of each recovering stay, hemoglobin there as a linear function of whitened θ.
+
+    A patient's maps begin at their entry of `firsts`. They are those of the first chain.
+    """
+    records, geometry, work = population.records, population.geometry, bench.work
+    for position in positions:
+        patient, effects = _load_patient(population, position, work), work.effects
+        for k in range(patient.size if patient.recoveries else 0):
+            fill(0.0, effects.whitened, 0, patient.size)
+            put(1.0, effects.whitened, k)
+            set_effects(records, geometry, patient, work.setting, work.rates, effects, work.scratch)
+            for row in range(2 * patient.recoveries):
+                at = firsts[position] + row * patient.size
+                value = effects.hemoglobin[end_node(records, patient, row // 2, row % 2), 0]
+                maps[at + k] = value - (maps[at] if k else 0.0)
+
+
+@kernel
+def apply_end_maps(
+    population: Population, positions: Integers, bench: Bench, firsts: Integers, maps: Floats
+) -> None:
+    """Set the guides' hemoglobin from whitened θ, which stays put while the parameters move."""
+    for position in positions:
+        patient = patient_at(population.records, position)
+        whitened = population.whitened[patient.first_effect + 1 :]
+        for row in range(2 * patient.recoveries):
+            at = firsts[position] + row * patient.size
+            value = dot(maps[at + 1 :], whitened, patient.size - 1) + maps[at]
+            value = scale_hemoglobin(population.geometry, value)
+            put(value, population.guides, patient.first_stay + row // 2, GUIDE_ADMISSION + row % 2)

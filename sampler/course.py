@@ -8,9 +8,9 @@ import numpy as np
 from hemocast.timeline import WINDOW_DAYS
 from sampler import slots
 from sampler.basis import TABLE_POINTS
-from sampler.gaussian import stay_mean
+from sampler.gaussian import stay_mean, stay_variance_slot
 from sampler.geometry import Geometry, Tables
-from sampler.hazards import recovery_mean, scale_one
+from sampler.hazards import recovery_mean, scale_hemoglobin
 from sampler.jit import inline, part
 from sampler.lanes import (
     WIDTH,
@@ -18,19 +18,23 @@ from sampler.lanes import (
     Integers,
     Lanes,
     aligned_zeros,
+    at_most,
     item,
     load,
+    log,
+    look_up,
     padded,
     splat,
     store,
-    total,
+    where_below,
 )
 from sampler.profile import positive
 from sampler.streams import Stream, normal
-from sampler.trajectory import remaining
+from sampler.trajectory import GREATEST_LOG_RATE, remaining
 
 LONGEST_HORIZON = 730
 MOST_SIMULATED_STAYS = 500
+CELLS = 64
 
 # Entries of `Course.counts`.
 ENDED, IN_HOSPITAL_NOW, NEXT_CHECKPOINT = range(3)
@@ -48,7 +52,8 @@ class Course(NamedTuple):
     coefficients: Floats
     counts: Integers
     scalars: Floats
-    lanes: Floats
+    cells: Floats
+    """The hazards over the spell in progress."""
 
 
 def allocate_course(geometry: Geometry, known_stays: int) -> Course:
@@ -59,10 +64,10 @@ def allocate_course(geometry: Geometry, known_stays: int) -> Course:
         discharged=np.zeros(stays),
         amplitudes=np.zeros(stays),
         recovery_rates=np.zeros(stays),
-        coefficients=aligned_zeros(stays, padded(geometry.stay_size)),
+        coefficients=np.zeros((stays, geometry.stay_size)),
         counts=np.zeros(3, np.int64),
         scalars=np.zeros(WIDTH),
-        lanes=aligned_zeros(WIDTH),
+        cells=aligned_zeros(6, CELLS),
     )
 
 
@@ -83,31 +88,28 @@ def set_trend(
 
 
 @inline
-def _trend_at(course: Course, day: float) -> float:
-    position = min(max(day + WINDOW_DAYS, 0.0), TABLE_POINTS - 1.0)
-    below = int(position)
-    value = item(course.trend, below)
-    return value + (position - below) * (item(course.trend, below + 1) - value)
-
-
-@inline
-def stay_effect(geometry: Geometry, tables: Tables, coefficients: Floats, days_in: float) -> float:
+def stay_effect(geometry: Geometry, tables: Tables, coefficients: Floats, days_in: Lanes) -> Lanes:
     """A stay's effect after `days_in` hospital."""
-    clock = days_in / geometry.stay_days
-    if geometry.clock_days > 0.0 and clock < 1.0:
-        clock = math.log(1.0 + days_in / geometry.clock_days) * geometry.clock_scale
-    position = min(max(clock, 0.0), 1.0) * (TABLE_POINTS - 1)
-    below, effect = min(int(position), TABLE_POINTS - 2), splat(0.0)
-    for k in range(0, geometry.stay_size, WIDTH):
-        shape = load(tables.stay, below, k)
-        shape = shape + (position - below) * (load(tables.stay, below + 1, k) - shape)
-        effect = effect + shape * load(coefficients, k)
-    return total(effect)
+    clock = days_in * (1.0 / geometry.stay_days)
+    if geometry.clock_days > 0.0:
+        clock = log(1.0 + days_in * (1.0 / geometry.clock_days)) * geometry.clock_scale
+    position, effect = _within(clock, 1.0) * (TABLE_POINTS - 1), splat(0.0)
+    for k in range(geometry.stay_size):
+        effect = effect + item(coefficients, k) * look_up(tables.stay[k], position)
+    return effect
 
 
 @inline
-def _left_of_stays(profile: Floats, course: Course, days: Lanes) -> Lanes:
-    delay, value = positive(profile, slots.RECOVERY_DELAY), splat(0.0)
+def _within(value: Lanes, bound: float) -> Lanes:
+    """Held between 0 and `bound`. NaN becomes 0, so no table is ever read out of its bounds."""
+    return at_most(where_below(-value, 0.0, value, 0.0), bound)
+
+
+@inline
+def _at_home(profile: Floats, course: Course, days: Lanes) -> Lanes:
+    """The trend, and what is left of the stays that have ended."""
+    delay = positive(profile, slots.RECOVERY_DELAY)
+    value = look_up(course.trend, _within(days + WINDOW_DAYS, TABLE_POINTS - 1.0))
     for stay in range(course.counts[ENDED]):
         since = days - item(course.discharged, stay)
         left = remaining(since, item(course.recovery_rates, stay), delay)
@@ -120,14 +122,11 @@ def hemoglobin_at(
     geometry: Geometry, tables: Tables, profile: Floats, course: Course, days: Lanes
 ) -> Lanes:
     """Hemoglobin without the wander on later days, if the patient stays where they are."""
-    stay = course.counts[ENDED]
-    for lane in range(WIDTH):
-        course.lanes[lane] = _trend_at(course, days[lane])
+    value, stay = _at_home(profile, course, days), course.counts[ENDED]
     if course.counts[IN_HOSPITAL_NOW]:
-        for lane in range(WIDTH):
-            days_in = days[lane] - course.admitted[stay]
-            course.lanes[lane] += stay_effect(geometry, tables, course.coefficients[stay], days_in)
-    return _left_of_stays(profile, course, days) + load(course.lanes, 0)
+        days_in = days - course.admitted[stay]
+        value = value + stay_effect(geometry, tables, course.coefficients[stay], days_in)
+    return value
 
 
 @part
@@ -136,10 +135,8 @@ def admit(
 ) -> None:
     """Begin a stay, drawing its effect given hemoglobin at admission."""
     stay, is_index = course.counts[ENDED], phase == slots.INDEX_STAY
-    hemoglobin = _trend_at(course, day) + _left_of_stays(profile, course, splat(day))[0]
-    sd = math.sqrt(
-        positive(profile, slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE)
-    )
+    hemoglobin = _at_home(profile, course, splat(day))[0]
+    sd = math.sqrt(positive(profile, stay_variance_slot(is_index)))
     for k in range(geometry.stay_size):
         mean = stay_mean(profile, is_index, k) + profile[slots.STAY_SLOPE + k] * hemoglobin
         course.coefficients[stay, k] = mean + sd * normal(stream)
@@ -160,14 +157,13 @@ def discharge(
 ) -> None:
     """End the stay, with a log recovery rate `standard_rate` prior sds from its mean."""
     stay = course.counts[ENDED]
-    amplitude = stay_effect(
-        geometry, tables, course.coefficients[stay], day - course.admitted[stay]
-    )
-    hemoglobin = _trend_at(course, day) + _left_of_stays(profile, course, splat(day))[0] + amplitude
-    ends = scale_one(geometry, course.scalars[AT_ADMISSION]), scale_one(geometry, hemoglobin)
-    log_rate = recovery_mean(profile, phase, ends[0], ends[1])
+    days_in = splat(day - course.admitted[stay])
+    amplitude = stay_effect(geometry, tables, course.coefficients[stay], days_in)[0]
+    at_admission = scale_hemoglobin(geometry, splat(course.scalars[AT_ADMISSION]))
+    at_discharge = scale_hemoglobin(geometry, _at_home(profile, course, splat(day)) + amplitude)
+    log_rate = recovery_mean(profile, phase, at_admission[0], at_discharge[0])
     log_rate += math.sqrt(positive(profile, slots.RECOVERY_VARIANCE)) * standard_rate
     course.discharged[stay], course.amplitudes[stay] = day, amplitude
-    course.recovery_rates[stay] = math.exp(min(log_rate, 50.0))
+    course.recovery_rates[stay] = math.exp(min(log_rate, GREATEST_LOG_RATE))
     course.scalars[LAST_TRANSITION] = day
     course.counts[ENDED], course.counts[IN_HOSPITAL_NOW] = stay + 1, 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from sampler import slots
 from sampler.course import (
+    CELLS,
     DEATH_DAY,
     DEATH_HAZARD,
     DEATH_THRESHOLD,
@@ -27,7 +28,7 @@ from sampler.course import (
 from sampler.geometry import Geometry, Tables
 from sampler.hazards import can_die, hazard_block, log_baseline, scale_hemoglobin, time_terms
 from sampler.jit import inline, part
-from sampler.lanes import WIDTH, Floats, Lanes, at_most, exp, item, load, splat, store
+from sampler.lanes import WIDTH, Floats, at_most, exp, item, load, log, put, splat, store
 from sampler.streams import Stream, exponential, normal
 
 # fmt: off
@@ -38,31 +39,37 @@ EDGES = np.array([
     220, 240, 260, 280, 300, 320, 342, 365, 400, 440, 480, 520, 570, 620, 675, 730, 800,
 ])
 # fmt: on
-CELLS = len(EDGES) - 1
+
+# Rows of `Course.cells`. The hazard of leaving is before its frailty.
+_START, _END, _LEAVING, _DYING, _STILL_HOME, _ALIVE = range(6)
+_CELLS_AT_ONCE = 2 * WIDTH
 
 
 @part
-def _cells(
+def _fill_cells(
     geometry: Geometry,
     tables: Tables,
     profile: Floats,
     course: Course,
     phase: int,
     span: tuple[float, float],
-    first: int,
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Eight cells' starts and ends, and their hazards of leaving, before frailty, and of death."""
-    left = at_most(load(EDGES, first) + span[0], span[1])
-    right = at_most(load(EDGES, first + 1) + span[0], span[1])
-    days, place = 0.5 * (left + right), course.counts[IN_HOSPITAL_NOW]
-    scaled = scale_hemoglobin(geometry, hemoglobin_at(geometry, tables, profile, course, days))
-    terms = time_terms(geometry, place, phase, days, days - course.scalars[LAST_TRANSITION])
-    effect = item(profile, hazard_block(place) + slots.HEMOGLOBIN)
-    leaving, dying = exp(log_baseline(profile, place, phase, terms) + effect * scaled), splat(0.0)
-    if can_die(geometry, phase):
-        effect = item(profile, hazard_block(slots.DEATH + place) + slots.HEMOGLOBIN)
-        dying = exp(log_baseline(profile, slots.DEATH + place, phase, terms) + effect * scaled)
-    return left, right, leaving, dying
+    which: tuple[int, int],
+) -> None:
+    place, cells = course.counts[IN_HOSPITAL_NOW], course.cells
+    for first in range(which[0], which[1], WIDTH):
+        start = at_most(load(EDGES, first) + span[0], span[1])
+        end = at_most(load(EDGES, first + 1) + span[0], span[1])
+        days = 0.5 * (start + end)
+        scaled = scale_hemoglobin(geometry, hemoglobin_at(geometry, tables, profile, course, days))
+        terms = time_terms(geometry, place, phase, days, days - course.scalars[LAST_TRANSITION])
+        store(start, cells, _START, first)
+        store(end, cells, _END, first)
+        store(splat(0.0), cells, _DYING, first)
+        for dying in range(2 if can_die(geometry, phase) else 1):
+            kind = place + dying * slots.DEATH
+            effect = item(profile, hazard_block(kind) + slots.HEMOGLOBIN)
+            hazard = exp(log_baseline(profile, kind, phase, terms) + effect * scaled)
+            store(hazard, cells, _LEAVING + dying, first)
 
 
 @inline
@@ -76,12 +83,12 @@ def _add_death_hazard(
     course.scalars[DEATH_HAZARD] = after
     point = course.counts[NEXT_CHECKPOINT]
     while point < len(checkpoints) and item(checkpoints, point) <= stop:
-        out[point] = before + hazard * (item(checkpoints, point) - start)
+        put(before + hazard * (item(checkpoints, point) - start), out, point)
         point += 1
     course.counts[NEXT_CHECKPOINT] = point
 
 
-@part
+@inline
 def next_transition(
     geometry: Geometry,
     tables: Tables,
@@ -92,27 +99,33 @@ def next_transition(
     stream: Stream,
     checkpoints: Floats,
     death_hazards: Floats,
+    filled: int,
 ) -> float:
     """The day within `span` on which the patient leaves this place, or infinity.
 
-    The summed hazard of death goes into `death_hazards` at each checkpoint passed.
+    The summed hazard of death goes into `death_hazards` at each checkpoint passed. `filled` is how
+    many of this spell's cells are known already.
     """
-    place = course.counts[IN_HOSPITAL_NOW]
+    place, cells = course.counts[IN_HOSPITAL_NOW], course.cells
     wait = exponential(stream) / course.scalars[FRAILTIES + place]
     if not place and course.counts[ENDED] == len(course.admitted):
         wait = math.inf
-    for first in range(0, CELLS, WIDTH):
-        left, right, leaving, dying = _cells(geometry, tables, profile, course, phase, span, first)
-        exposure = leaving * (right - left)
-        for lane in range(WIDTH):
-            leaves = exposure[lane] > wait
-            stop = left[lane] + wait / leaving[lane] if leaves else right[lane]
-            _add_death_hazard(course, left[lane], stop, dying[lane], checkpoints, death_hazards)
-            if leaves:
-                return float(stop)
-            wait -= exposure[lane]
-        if right[WIDTH - 1] >= span[1]:
+    for cell in range(CELLS):
+        if cell == filled:
+            filled += _CELLS_AT_ONCE
+            _fill_cells(geometry, tables, profile, course, phase, span, (cell, min(filled, CELLS)))
+        start, end = item(cells, _START, cell), item(cells, _END, cell)
+        exposure = item(cells, _LEAVING, cell) * (end - start)
+        leaves = exposure > wait
+        stop = start + wait / item(cells, _LEAVING, cell) if leaves else end
+        _add_death_hazard(
+            course, start, stop, item(cells, _DYING, cell), checkpoints, death_hazards
+        )
+        if leaves:
+            return float(stop)
+        if end >= span[1]:
             break
+        wait -= exposure
     return math.inf
 
 
@@ -132,7 +145,7 @@ def transition(
         admit(geometry, profile, course, day, phase, stream)
 
 
-@part
+@inline
 def first_readmission(
     geometry: Geometry,
     tables: Tables,
@@ -141,36 +154,37 @@ def first_readmission(
     frailty: tuple[float, float],
     start: float,
     checkpoints: Floats,
-    curves: Floats,
     out: Floats,
-) -> None:
+) -> int:
     """The cumulative incidence of readmission at each checkpoint, for a patient home from `start`.
 
     With the frailty's gamma posterior (shape, rate) integrated out, the chance of no readmission
     after an exposure H is (1 + H/rate)^−shape. Its fall in each cell counts among the living.
+    Returns how many of the spell's cells it has filled.
     """
-    span, phase = (start, checkpoints[-1]), slots.AFTER_INDEX
-    exposure, death_hazard, cells = 0.0, course.scalars[DEATH_HAZARD], 0
-    ends, home, alive = curves[0], curves[1], curves[2]
-    while cells < CELLS and EDGES[cells] + start < span[1]:
-        left, right, leaving, dying = _cells(geometry, tables, profile, course, phase, span, cells)
-        leaving, dying = leaving * (right - left) * (1.0 / frailty[1]), dying * (right - left)
-        for lane in range(WIDTH):
-            exposure += leaving[lane]
-            home[cells + lane] = math.log(1.0 + exposure)
-            alive[cells + lane] = death_hazard + 0.5 * dying[lane]
-            death_hazard += dying[lane]
-        store(right, ends, cells)
-        store(exp(-frailty[0] * load(home, cells)), home, cells)
-        store(exp(-1.0 * load(alive, cells)), alive, cells)
-        cells += WIDTH
-    point, incidence, day, before = 0, 0.0, start, 1.0
-    while point < len(checkpoints) and checkpoints[point] <= start:
-        out[point] = 0.0
+    span, cells, count = (start, checkpoints[-1]), course.cells, 0
+    while count < CELLS and EDGES[count] + start < span[1]:
+        count += WIDTH
+    _fill_cells(geometry, tables, profile, course, slots.AFTER_INDEX, span, (0, count))
+    exposure, death_hazard = 0.0, course.scalars[DEATH_HAZARD]
+    for cell in range(count):
+        days = item(cells, _END, cell) - item(cells, _START, cell)
+        exposure += item(cells, _LEAVING, cell) * days
+        put(exposure, cells, _STILL_HOME, cell)
+        put(death_hazard + 0.5 * item(cells, _DYING, cell) * days, cells, _ALIVE, cell)
+        death_hazard += item(cells, _DYING, cell) * days
+    for first in range(0, count, WIDTH):
+        growth = 1.0 + load(cells, _STILL_HOME, first) * (1.0 / frailty[1])
+        store(exp(-frailty[0] * log(growth)), cells, _STILL_HOME, first)
+        store(exp(-load(cells, _ALIVE, first)), cells, _ALIVE, first)
+    point, incidence, before = 0, 0.0, 1.0
+    while point < len(checkpoints) and item(checkpoints, point) <= start:
         point += 1
-    for cell in range(cells):
-        rise = (before - home[cell]) * alive[cell]
-        while point < len(checkpoints) and checkpoints[point] <= ends[cell]:
-            out[point] = incidence + rise * (checkpoints[point] - day) / (ends[cell] - day)
+    for cell in range(count):
+        day, end = item(cells, _START, cell), item(cells, _END, cell)
+        rise = (before - item(cells, _STILL_HOME, cell)) * item(cells, _ALIVE, cell)
+        while point < len(checkpoints) and item(checkpoints, point) <= end:
+            put(incidence + rise * (item(checkpoints, point) - day) / (end - day), out, point)
             point += 1
-        incidence, day, before = incidence + rise, ends[cell], home[cell]
+        incidence, before = incidence + rise, item(cells, _STILL_HOME, cell)
+    return count

@@ -1,6 +1,5 @@
-"""One patient's chain, carried across the population's draws."""
+"""One patient's eight chains, each carried across its share of the population's draws."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,29 +8,44 @@ from sampler import slots
 from sampler.geometry import Geometry, Tables
 from sampler.hazards import recovery_mean, stay_ends
 from sampler.jit import inline, kernel, part
-from sampler.lanes import WIDTH, Floats, Integers
+from sampler.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    add,
+    exp,
+    fill,
+    item,
+    lane_zeros,
+    put,
+    splat,
+    total,
+)
 from sampler.patient_chain import (
     BLOCK_STAYS,
     GUIDE_INFORMATION,
     GUIDE_PRECISION,
+    GUIDE_SIZE,
     move_all_rates,
     move_block,
     move_each_rate,
     move_effects,
 )
-from sampler.patient_state import enter
+from sampler.patient_state import enter, set_effects, set_rates
 from sampler.profile import Wiring, fill_profile, positive
 from sampler.records import Records, patient_at, phase_of
-from sampler.streams import Stream, start_stream
-from sampler.workspace import EXPOSURES, Workspace
+from sampler.starts import SCALARS, Starts, allocate_starts, fill_wander, keep_starts, scatter
+from sampler.streams import Streams, empty_streams, normals, start_streams, stream_key
+from sampler.workspace import Workspace, allocate
 
-MONITORS = 5
-"""Hemoglobin now, the trend a year on, the last stay's effect and log rate, and the exposure."""
-
-_BURN_IN_STEPS, _LEARNING_STEPS = 12, 60
+_BURN_IN_STEPS, _LEARNING_STEPS = 12, 16
 _STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES = 4, 3
 # A proposal that is too narrow does far more harm than one that is too wide.
 _GUIDE_WIDENING = 1.5
+
+# Rows of each visit in `_Tour.visits`.
+_DRAW, _FIRST_PATH, _STOP_PATH = range(3)
 
 
 class Job(NamedTuple):
@@ -41,8 +55,6 @@ class Job(NamedTuple):
     geometry: Geometry
     tables: Tables
     wiring: Wiring
-    guides: Floats
-    rate_moments: Floats
     admitted: Floats
     discharged: Floats
     lab_gap: tuple[float, float]
@@ -59,111 +71,154 @@ class Job(NamedTuple):
     probe_days: Floats
 
 
+class _Tour(NamedTuple):
+    """Which draws the lanes visit, and the memory that they need on the way."""
+
+    visits: Integers
+    parameters: Floats
+    design: Floats
+    guides: Floats
+    rate_moments: Floats
+    scalars: Floats
+    rows: Integers
+    streams: Streams
+
+
+def _visits(first_paths: Integers) -> Integers:
+    """Each lane takes a run of consecutive paths, so that the paths' order is the chains'."""
+    draws, sizes = len(first_paths) - 1, np.diff(first_paths)
+    pieces = max(WIDTH // draws, 1)
+    order = np.arange(-(-draws * pieces // WIDTH) * WIDTH).reshape(WIDTH, -1).T
+    draw = np.minimum(order // pieces, draws - 1)
+    cuts = [np.minimum(order - draw * pieces + side, pieces) for side in range(2)]
+    bounds = [first_paths[draw] + sizes[draw] * cut // pieces for cut in cuts]
+    return np.ascontiguousarray(np.stack([draw, *bounds], axis=1))
+
+
 @inline
-def _switch_draw(job: Job, draw: int, work: Workspace) -> None:
-    """Carry the state to another draw, with θ whitened and the rates standardised."""
-    patient, profile, log_rates = (
-        patient_at(job.records, 0),
-        work.setting.profile,
-        work.rates.log_rates,
-    )
-    scale = math.exp(-0.5 * profile[slots.RECOVERY_VARIANCE])
+def _switch_draws(job: Job, draws: Integers, tour: _Tour, work: Workspace) -> None:
+    """Carry the states to other draws, with θ whitened and the rates standardised."""
+    patient, profile = patient_at(job.records, 0), work.setting.profile
+    log_rates, log_variance = work.rates.log_rates, item(profile, slots.RECOVERY_VARIANCE)
     for stay in range(patient.recoveries):
-        log_rates[stay] -= profile[slots.RECOVERY_OFFSET + phase_of(patient, stay)]
-    fill_profile(job.wiring, job.parameters[draw], job.design[draw], profile)
-    scale *= math.exp(0.5 * profile[slots.RECOVERY_VARIANCE])
+        add(-item(profile, slots.RECOVERY_OFFSET + phase_of(patient, stay)), log_rates, stay)
+    for source, target in ((job.parameters, tour.parameters), (job.design, tour.design)):
+        for lane in range(WIDTH):
+            for column in range(len(target)):
+                put(item(source, draws[lane], column), target, column, lane)
+    fill_profile(job.wiring, tour.parameters, tour.design, profile)
+    scale = exp(0.5 * (item(profile, slots.RECOVERY_VARIANCE) - log_variance))
     for stay in range(patient.recoveries):
-        offset = profile[slots.RECOVERY_OFFSET + phase_of(patient, stay)]
-        log_rates[stay] = offset + scale * log_rates[stay]
+        offset = item(profile, slots.RECOVERY_OFFSET + phase_of(patient, stay))
+        put(offset + scale * item(log_rates, stay), log_rates, stay)
     enter(job.records, job.geometry, patient, work)
 
 
-@inline
-def _step(job: Job, count: int, work: Workspace, stream: Stream) -> bool:
-    """The moves before a draw's path number `count`. Returns whether the last was accepted."""
-    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
-    if patient.recoveries and count % job.rate_interval == 0:
-        move_each_rate(records, geometry, patient, job.guides, work, stream)
-    # A move of the rates with θ needs a new factor, which is dear for a long history. It is worth
-    # one for every path only where the latest stay's rate, which shapes the future, has met data.
-    interval = 1 if patient.recoveries == patient.stays else job.rate_interval
-    if 0 < patient.recoveries <= BLOCK_STAYS and count % interval == 0:
-        move_block(records, geometry, patient, job.guides, work, stream)
-    else:
-        move_effects(records, geometry, patient, work, stream)
-    return move_effects(records, geometry, patient, work, stream)
-
-
-@inline
-def _learn_guides(job: Job, work: Workspace, seen: int) -> None:
-    """Match the guides to the rates' moments over the learning steps; then leave them alone."""
-    patient, profile, moments = patient_at(job.records, 0), work.setting.profile, job.rate_moments
-    prior_variance = positive(profile, slots.RECOVERY_VARIANCE)
-    for stay in range(patient.recoveries):
-        ends = stay_ends(job.records, job.geometry, patient, work.effects.hemoglobin, stay)
-        log_rate = work.rates.log_rates[stay]
-        prior_mean = recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1])
-        for k, value in enumerate((log_rate, log_rate * log_rate, prior_mean)):
-            moments[stay, k] = (seen * moments[stay, k] + value) / (seen + 1)
-        if seen == _LEARNING_STEPS - 1:
-            mean, square, prior_mean = moments[stay, 0], moments[stay, 1], moments[stay, 2]
-            variance = _GUIDE_WIDENING * (square - mean * mean)
-            variance = min(max(variance, 0.05 * prior_variance), prior_variance)
-            job.guides[stay, GUIDE_PRECISION] = 1.0 / variance - 1.0 / prior_variance
-            job.guides[stay, GUIDE_INFORMATION] = mean / variance - prior_mean / prior_variance
-
-
 @part
-def advance(job: Job, draw: int, path: int, work: Workspace, stream: Stream) -> bool:
-    """Bring the chain to the state that a path starts from."""
-    count, accepted = path - job.first_paths[draw], False
-    if path == 0:
-        for stay in range(len(job.guides)):
-            job.guides[stay, GUIDE_PRECISION] = job.guides[stay, GUIDE_INFORMATION] = 0.0
-    if count == 0:
-        _switch_draw(job, draw, work)
-    patient, steps = patient_at(job.records, 0), 1 if path else _BURN_IN_STEPS
+def _step(job: Job, count: int, tour: _Tour, work: Workspace) -> Lanes:
+    """The moves before a draw's path number `count`. Returns which lanes accepted the last."""
+    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
+    guides, streams = tour.guides, tour.streams
     # With every stay more proposals fail, and θ and the rates hold each other back more. So a long
     # history gets extra moves, and extra rounds of them to settle under each new draw.
     extra = min(patient.stays // _STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES)
     for number in range(2 + extra if count == 0 and extra else 1):
         if number:
-            move_all_rates(job.records, job.geometry, patient, work, stream)
-            move_each_rate(job.records, job.geometry, patient, job.guides, work, stream)
+            move_all_rates(records, geometry, patient, work, streams)
+            move_each_rate(records, geometry, patient, guides, work, streams)
         for _ in range(extra):
-            move_effects(job.records, job.geometry, patient, work, stream)
-    learning = path == 0 and 0 < patient.recoveries <= BLOCK_STAYS
-    for number in range(steps + learning * _LEARNING_STEPS):
-        accepted = _step(job, count, work, stream)
-        if number >= steps:
-            _learn_guides(job, work, number - steps)
-    return accepted
+            move_effects(records, geometry, patient, work, streams)
+    if patient.recoveries and count % job.rate_interval == 0:
+        move_each_rate(records, geometry, patient, guides, work, streams)
+    # A move of the rates with θ needs a new factor, which is dear for a long history. It is worth
+    # one for every path only where the latest stay's rate, which shapes the future, has met data.
+    interval = 1 if patient.recoveries == patient.stays else job.rate_interval
+    if 0 < patient.recoveries <= BLOCK_STAYS and count % interval == 0:
+        move_block(records, geometry, patient, guides, work, streams)
+    else:
+        move_effects(records, geometry, patient, work, streams)
+    return move_effects(records, geometry, patient, work, streams)
 
 
 @inline
-def monitor(job: Job, work: Workspace, out: Floats) -> None:
-    """The quantities through which the chain's state reaches a forecast."""
-    patient, effects = patient_at(job.records, 0), work.effects
-    out[0], out[1] = effects.hemoglobin[patient.panels * WIDTH - 1], 0.0
-    for k in range(job.geometry.trend_size):
-        out[1] += effects.values[1 + k] * job.tables.trend[k, -1]
-    out[2] = effects.amplitudes[patient.stays - 1]
-    out[3] = work.rates.log_rates[patient.stays - 1]
-    out[4] = effects.scalars[EXPOSURES]
+def _learn_guides(job: Job, tour: _Tour, work: Workspace, seen: int) -> None:
+    """Match the guides to the rates' moments over the lanes and the learning steps."""
+    patient, profile, moments = patient_at(job.records, 0), work.setting.profile, tour.rate_moments
+    prior_variance = total(positive(profile, slots.RECOVERY_VARIANCE)) / WIDTH
+    for stay in range(patient.recoveries):
+        ends = stay_ends(job.records, job.geometry, patient, work.effects.hemoglobin, stay)
+        log_rate = item(work.rates.log_rates, stay)
+        prior_means = recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1])
+        for k, value in enumerate((log_rate, log_rate * log_rate, prior_means)):
+            moments[stay, k] += total(value) / (WIDTH * _LEARNING_STEPS)
+        if seen == _LEARNING_STEPS - 1:
+            mean, square, prior_mean = moments[stay, 0], moments[stay, 1], moments[stay, 2]
+            variance = _GUIDE_WIDENING * (square - mean * mean)
+            variance = min(max(variance, 0.05 * prior_variance), prior_variance)
+            put(1.0 / variance - 1.0 / prior_variance, tour.guides, stay, GUIDE_PRECISION)
+            put(mean / variance - prior_mean / prior_variance, tour.guides, stay, GUIDE_INFORMATION)
+
+
+@inline
+def _keep_typical(job: Job, draws: Integers, tour: _Tour, work: Workspace, starts: Starts) -> None:
+    """The mean state under typical rates: how each draw moves the forecast, free of noise."""
+    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
+    setting, rates, effects = work.setting, work.new_rates, work.new_effects
+    for stay in range(patient.stays):
+        offset = item(setting.profile, slots.RECOVERY_OFFSET + phase_of(patient, stay))
+        put(offset, rates.log_rates, stay)
+    fill(0.0, effects.whitened, 1, patient.size)
+    set_rates(records, geometry, patient, setting, rates, work.scratch)
+    set_effects(records, geometry, patient, setting, rates, effects, work.scratch)
+    fill_wander(setting, patient, effects, job.lab_gap, (splat(0.0), splat(0.0)), tour.scalars)
+    for lane in range(WIDTH):
+        tour.rows[lane] = job.first_paths[-1] + draws[lane]
+    state = (setting, rates, effects)
+    keep_starts(records, job.tables, patient, state, tour.scalars, starts, tour.rows)
 
 
 @kernel
-def sample_posterior(
-    job: Job, work: Workspace, stream: Stream, key: np.uint64, monitors: Floats, states: Floats
-) -> None:
-    """The chain of `simulate_futures` alone. `states` gets θ, then the log rates, of each step."""
-    patient = patient_at(job.records, 0)
-    start_stream(stream, key, 0)
-    for draw in range(len(job.parameters)):
-        for path in range(job.first_paths[draw], job.first_paths[draw + 1]):
-            advance(job, draw, path, work, stream)
-            monitor(job, work, monitors[path])
-            for k in range(1, patient.size):
-                states[path, k - 1] = work.effects.values[k]
-            for stay in range(patient.recoveries):
-                states[path, patient.size - 1 + stay] = work.rates.log_rates[stay]
+def _run_chains(job: Job, tour: _Tour, work: Workspace, key: np.uint64, starts: Starts) -> float:
+    patient, setting, effects = patient_at(job.records, 0), work.setting, work.effects
+    state, accepted, spare = (setting, work.rates, effects), 0.0, len(starts.scalars) - 1
+    start_streams(tour.streams, key, 0)
+    for number in range(len(tour.visits)):
+        visit = tour.visits[number]
+        _switch_draws(job, visit[_DRAW], tour, work)
+        scatter(setting.profile, 0, starts.profiles, visit[_DRAW])
+        _keep_typical(job, visit[_DRAW], tour, work, starts)
+        for step in range(0 if number else _BURN_IN_STEPS + _LEARNING_STEPS):
+            _step(job, step % 2 * job.rate_interval, tour, work)
+            if step >= _BURN_IN_STEPS:
+                _learn_guides(job, tour, work, step - _BURN_IN_STEPS)
+        steps = 0
+        for lane in range(WIDTH):
+            steps = max(steps, visit[_STOP_PATH, lane] - visit[_FIRST_PATH, lane])
+        for count in range(steps):
+            moved = _step(job, count, tour, work)
+            for lane in range(WIDTH):
+                path = visit[_FIRST_PATH, lane] + count
+                is_idle = path >= visit[_STOP_PATH, lane]
+                tour.rows[lane] = spare if is_idle else path
+                accepted += 0.0 if is_idle else moved[lane]
+            fill_wander(setting, patient, effects, job.lab_gap, normals(tour.streams), tour.scalars)
+            keep_starts(job.records, job.tables, patient, state, tour.scalars, starts, tour.rows)
+    return accepted
+
+
+def sample_starts(job: Job, seed: int, kept_stays: int = 1) -> tuple[Starts, float]:
+    """A posterior state for each path, and the share of θ proposals that were accepted."""
+    (draws, parameters), paths, stays = job.parameters.shape, job.first_paths[-1], len(job.admitted)
+    tour = _Tour(
+        visits=_visits(job.first_paths),
+        parameters=lane_zeros(parameters),
+        design=lane_zeros(job.design.shape[1]),
+        guides=lane_zeros(stays, GUIDE_SIZE),
+        rate_moments=np.zeros((stays, 3)),
+        scalars=lane_zeros(SCALARS),
+        rows=np.zeros(WIDTH, np.int64),
+        streams=empty_streams(),
+    )
+    starts = allocate_starts(job.geometry, stays, kept_stays, paths, draws)
+    work = allocate(job.records, job.geometry)
+    return starts, float(_run_chains(job, tour, work, stream_key(seed, 0), starts) / paths)

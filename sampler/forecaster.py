@@ -98,7 +98,7 @@ class Forecaster:
         job = build_job(self._posterior, timeline, horizon, paths, options.seed)
         simulation = simulate(job, options.seed, days)
         futures = simulation.futures
-        if not np.isfinite(futures.monitors.sum() + futures.readmission[:, -1].sum()):
+        if not np.isfinite(simulation.monitors.sum() + futures.readmission[:, -1].sum()):
             raise ModelError(f"Model {self.model.id} gives no finite forecast for this history.")
         return simulation
 
@@ -121,13 +121,13 @@ class Forecaster:
         simulation: Simulation,
         incidences: tuple[Floats, Floats],
     ) -> dict[str, Any]:
-        job, futures, days = simulation.job, simulation.futures, _risk_days(options)
+        job, days = simulation.job, _risk_days(options)
         readmitted, dead = incidences
 
         def risks(values: Floats) -> list[Risk]:
             return to_risks(days, values, spread_over_draws(values, job.first_paths))
 
-        sample_size = float(effective_sample_sizes(futures.monitors).min())
+        sample_size = float(effective_sample_sizes(simulation.monitors).min())
         return {
             "patient_id": timeline.patient_id,
             "as_of": timeline.as_of,

@@ -1,34 +1,47 @@
 """The Gaussian part of one patient's posterior: the labs and the priors of the trend and stays.
 
-Given the recovery rates, its log density is −|Bθ|²/2 for θ = (1, α, β₁, …). B has a row for each
-lab, whitened by the wander's filter, and a row for each coefficient's prior. The rows run in time
-order, so each is zero in the columns of the stays still to come.
+Given the recovery rates, its log density is −θᵀQθ/2 for θ = (1, α, β₁, …). Q is never formed. From
+the last segment to the first, each adds its labs and its stay's prior to a quadratic form on its
+front, and integrates out its β. That yields the lower triangular R with RᵀR = Q, with each stay's
+rows written on its own front. A pass forward in time then turns Rθ into θ, or θ into Rθ.
 """
-
-import math
 
 from sampler import slots
 from sampler.geometry import Geometry
 from sampler.jit import inline, part
-from sampler.lanes import WIDTH, Floats, item, load, splat, store, whole_lanes
-from sampler.linear import factorize
+from sampler.lanes import Floats, Lanes, Value, add, copy, fill, item, put, splat, sqrt
+from sampler.linear import add_product, add_scaled, dot, eliminate
 from sampler.profile import positive
-from sampler.records import ADMISSION_POINT, LAB_IN_HOSPITAL, PAST, ROLE, Patient, Records
+from sampler.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
+from sampler.segments import carried_column, factor_rows, filter_column, head_size, write_segment
 from sampler.trajectory import stay_column
-from sampler.wander import fill_gains, filter_step
-from sampler.workspace import GAUSSIAN_CONSTANT, LOG_MARGINAL, Rates, Scratch, Setting
+from sampler.wander import fill_gains, filter_step, gains_at
+from sampler.workspace import (
+    CARRIED,
+    GAUSSIAN_CONSTANT,
+    LOG_MARGINAL,
+    Effects,
+    Rates,
+    Scratch,
+    Setting,
+)
 
 
 @inline
-def stay_variance_slot(patient: Patient, stay: int) -> int:
-    return slots.INDEX_STAY_VARIANCE if stay == patient.index_stay else slots.STAY_VARIANCE
+def trend_variance_slot(k: int) -> int:
+    return slots.TREND_VARIANCE if k else slots.LEVEL_VARIANCE
 
 
 @inline
-def stay_mean(profile: Floats, is_index: bool, k: int) -> float:
+def stay_variance_slot(is_index: bool) -> int:
+    return slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE
+
+
+@inline
+def stay_mean(profile: Floats, is_index: bool, k: int) -> Value:
     """The mean of a stay's coefficient k, before the term in hemoglobin at admission."""
-    shift = item(profile, slots.INDEX_STAY_MEAN + k) if is_index else 0.0
-    return item(profile, slots.STAY_MEAN + k) + shift
+    mean = item(profile, slots.STAY_MEAN + k)
+    return mean + item(profile, slots.INDEX_STAY_MEAN + k) if is_index else mean
 
 
 @part
@@ -36,112 +49,69 @@ def prepare_gaussian(
     records: Records, geometry: Geometry, patient: Patient, setting: Setting
 ) -> None:
     """Compute what depends on the profile alone."""
-    profile = setting.profile
-    log_det = profile[slots.LEVEL_VARIANCE]
-    log_det += (geometry.trend_size - 1) * profile[slots.TREND_VARIANCE]
-    for stay in range(patient.stays):
-        log_det += geometry.stay_size * profile[stay_variance_slot(patient, stay)]
-    setting.scalars[GAUSSIAN_CONSTANT] = fill_gains(records, patient, setting) - 0.5 * log_det
-
-
-@inline
-def _clear(row: Floats, first: int, width: int) -> None:
-    for column in range(first, width, WIDTH):
-        store(splat(0.0), row, column)
-
-
-@inline
-def _write_design(
-    records: Records, geometry: Geometry, patient: Patient, point: int, decay: Floats, row: Floats
-) -> None:
-    """The row whose product with θ is hemoglobin at a point, less the lab's value."""
-    at = patient.first_point + point
-    trend_width, shape_width = records.point_trend.shape[1], records.point_shape.shape[1]
-    for column in range(0, trend_width, WIDTH):
-        store(load(records.point_trend, at, column), row, column)
-    _clear(row, trend_width, whole_lanes(patient.size))
-    # A basis is padded with zeros, which the next stay's columns overwrite.
-    past = records.point_facts[at, PAST]
-    for stay in range(past):
-        for k in range(0, shape_width, WIDTH):
-            left = item(decay, stay, point) * load(records.stay_shape, patient.first_stay + stay, k)
-            store(left, row, stay_column(geometry, stay) + k)
-    if records.point_facts[at, ROLE] == LAB_IN_HOSPITAL:
-        for k in range(0, shape_width, WIDTH):
-            store(load(records.point_shape, at, k), row, stay_column(geometry, past) + k)
-
-
-@inline
-def _write_rows(
-    records: Records,
-    geometry: Geometry,
-    patient: Patient,
-    profile: Floats,
-    decay: Floats,
-    scratch: Scratch,
-) -> int:
-    """Write B with its lab rows not yet whitened. Returns the number of rows."""
-    rows, width = scratch.rows, whole_lanes(patient.size)
-    level = 1.0 / math.sqrt(positive(profile, slots.LEVEL_VARIANCE))
-    trend = 1.0 / math.sqrt(positive(profile, slots.TREND_VARIANCE))
+    profile, log_det = setting.profile, splat(0.0)
     for k in range(geometry.trend_size):
-        _clear(rows[k], 0, width)
-        rows[k, 1 + k] = trend if k else level
-        rows[k, 0] = -rows[k, 1 + k] * profile[slots.TREND_MEAN + k]
-    row = geometry.trend_size
-    tiles = whole_lanes(1 + geometry.trend_size) // WIDTH
-    for tile in range(tiles):
-        scratch.first_rows[tile] = 0
-    for point in range(patient.points):
-        facts = records.point_facts[patient.first_point + point]
-        is_lab, stay = facts[ROLE] != ADMISSION_POINT, facts[PAST]
-        design = rows[row] if is_lab else scratch.admission_rows[stay]
-        _write_design(records, geometry, patient, point, decay, design)
-        if is_lab:
-            design[0] -= (
-                profile[slots.DILUTION] * records.point_dilution[patient.first_point + point]
-            )
-            row += 1
-            continue
-        while tiles * WIDTH < stay_column(geometry, stay + 1):
-            scratch.first_rows[tiles] = row
-            tiles += 1
-        scale = 1.0 / math.sqrt(positive(profile, stay_variance_slot(patient, stay)))
-        for k in range(geometry.stay_size):
-            slope = -scale * item(profile, slots.STAY_SLOPE + k)
-            for column in range(0, width, WIDTH):
-                store(slope * load(design, column), rows, row, column)
-            rows[row, 0] = -scale * stay_mean(profile, stay == patient.index_stay, k)
-            rows[row, stay_column(geometry, stay) + k] = scale
-            row += 1
-    return row
+        log_det = log_det + item(profile, trend_variance_slot(k))
+    for stay in range(patient.stays):
+        slot = stay_variance_slot(stay == patient.index_stay)
+        log_det = log_det + geometry.stay_size * item(profile, slot)
+    put(fill_gains(records, patient, setting) - 0.5 * log_det, setting.scalars, GAUSSIAN_CONSTANT)
 
 
 @inline
-def _whiten_labs(
-    records: Records, geometry: Geometry, patient: Patient, gains: Floats, scratch: Scratch
-) -> int:
-    """Pass the lab rows through the filter. Returns where its last state is."""
-    rows, states = scratch.rows, scratch.filter_states
-    step = 1 if len(states) > 1 else 0
-    for term in range(2):
-        _clear(states[0, term], 0, whole_lanes(patient.size))
-    row, state, stays = geometry.trend_size, 0, 0
-    for point in range(patient.points):
-        if records.point_facts[patient.first_point + point, ROLE] == ADMISSION_POINT:
-            row, stays = row + geometry.stay_size, stays + 1
-            continue
-        extent = whole_lanes(stay_column(geometry, stays))
-        for column in range(0, extent, WIDTH):
-            slow, fast = load(states, state, 0, column), load(states, state, 1, column)
-            white, slow, fast = filter_step(gains, point, load(rows, row, column), slow, fast)
-            store(white, rows, row, column)
-            store(slow, states, state + step, 0, column)
-            store(fast, states, state + step, 1, column)
-        row, state = row + 1, state + step
-        for term in range(2 * step):
-            _clear(states[state, term], extent, whole_lanes(patient.size))
-    return state
+def _pull_back(geometry: Geometry, stay: int, carry: Floats, scratch: Scratch) -> None:
+    """Rewrite the later segments' form V from the next head onto this front.
+
+    With T the rows of `carry`, C the carried entries' rows of V, and W their own block, the form is
+    the rest of V, plus UᵀT + TᵀU for U = C + WT/2.
+    """
+    form, pairs, head = scratch.form, scratch.pairs, head_size(geometry, stay)
+    size = head + geometry.stay_size
+    for term in range(CARRIED):
+        row, pull = carried_column(geometry, stay, term), scratch.pulls[CARRIED * stay + term]
+        for column in range(head):
+            put(item(form, max(row, column), min(row, column)), pairs, term, column)
+        fill(0.0, pairs[term], filter_column(geometry), filter_column(geometry) + 2)
+        fill(0.0, pairs[term], head, size)
+        slow, fast = filter_column(geometry), filter_column(geometry) + 1
+        by_slow, by_fast = item(form, row, slow), item(form, max(row, fast), min(row, fast))
+        by_amplitude = item(form, head, row)
+        for column in range(size):
+            half = by_slow * item(carry, 0, column) + by_fast * item(carry, 1, column)
+            half = 0.5 * (half + by_amplitude * item(carry, 2, column))
+            value = item(pairs, term, column) + half
+            put(value + half, pull, column)
+            put(value, pairs, term, column)
+            put(item(carry, term, column), pairs, CARRIED + term, column)
+            put(value, pairs, 2 * CARRIED + term, column)
+    for row in range(filter_column(geometry), filter_column(geometry) + 2):
+        fill(0.0, form[row], 0, row + 1)
+        for later in range(row + 1, head):
+            put(0.0, form, later, row)
+    for row in range(head, size):
+        fill(0.0, form[row], 0, row + 1)
+    add_product(pairs, pairs[CARRIED:], 2 * CARRIED, size, form)
+
+
+@inline
+def _add_stay_prior(
+    geometry: Geometry, profile: Floats, is_index: bool, stay: int, scratch: Scratch, row: Floats
+) -> None:
+    """Add Σ (βₖ − meanₖ − slopeₖ h)²/ω² for hemoglobin h at admission. `row` gets h²'s part."""
+    form, admission, head = scratch.form, scratch.admission, head_size(geometry, stay)
+    precision = 1.0 / positive(profile, stay_variance_slot(is_index))
+    slopes = both = means = splat(0.0)
+    for k in range(geometry.stay_size):
+        mean, slope = stay_mean(profile, is_index, k), item(profile, slots.STAY_SLOPE + k)
+        slopes, both, means = slopes + slope * slope, both + slope * mean, means + mean * mean
+        add_scaled(-precision * slope, admission, form[head + k], head)
+        add(-precision * mean, form, head + k, 0)
+        add(precision, form, head + k, head + k)
+    add(precision * means, form, 0, 0)
+    scale = sqrt(precision * slopes)
+    for column in range(head + geometry.stay_size):
+        add(precision * both * item(admission, column), form, column, 0)
+        put(scale * item(admission, column), row, column)
 
 
 @part
@@ -154,43 +124,80 @@ def factor_gaussian(
     scratch: Scratch,
 ) -> None:
     """Fill the factor and log m(λ), the labs' likelihood with θ and the wander integrated out."""
-    count = _write_rows(records, geometry, patient, setting.profile, rates.point_decay, scratch)
-    state = _whiten_labs(records, geometry, patient, setting.gains, scratch)
-    for term in range(2):
-        for column in range(0, patient.size, WIDTH):
-            store(load(scratch.filter_states, state, term, column), rates.filtered, term, column)
-    log_integral = factorize(
-        scratch.rows, count, scratch.first_rows, patient.size, rates.factor, rates.inverse_pivots
-    )
-    rates.scalars[LOG_MARGINAL] = setting.scalars[GAUSSIAN_CONSTANT] + log_integral
+    profile, form, rows = setting.profile, scratch.form, scratch.rows
+    log_marginal = item(setting.scalars, GAUSSIAN_CONSTANT)
+    for stay in range(patient.stays - 1, -1, -1):
+        head, (factor, carry) = head_size(geometry, stay), factor_rows(geometry, rates.factor, stay)
+        size, decay = head + geometry.stay_size, rates.point_decay
+        labs = write_segment(records, geometry, patient, setting, decay, stay, scratch, 0)
+        for term in range(2):
+            copy(scratch.filter_states[term], carry[term], 0, size)
+        fill(0.0, carry[2], 0, head)
+        for k in range(geometry.stay_size):
+            put(item(records.stay_shape, patient.first_stay + stay, k), carry, 2, head + k)
+        if stay < patient.stays - 1:
+            _pull_back(geometry, stay, carry, scratch)
+        else:
+            for row in range(size):
+                fill(0.0, form[row], 0, row + 1)
+        _add_stay_prior(geometry, profile, stay == patient.index_stay, stay, scratch, rows[labs])
+        add_product(rows, rows, labs + 1, size, form)
+        log_marginal = log_marginal + eliminate(form, head, size, factor)
+    for k in range(geometry.trend_size):
+        precision = 1.0 / positive(profile, trend_variance_slot(k))
+        mean = item(profile, slots.TREND_MEAN + k)
+        add(precision, form, 1 + k, 1 + k)
+        add(-precision * mean, form, 1 + k, 0)
+        add(precision * mean * mean, form, 0, 0)
+    log_marginal = log_marginal + eliminate(form, 1, 1 + geometry.trend_size, rates.factor)
+    put(log_marginal - 0.5 * item(form, 0, 0), rates.scalars, LOG_MARGINAL)
 
 
 @inline
-def fill_point_values(
-    records: Records,
-    geometry: Geometry,
-    patient: Patient,
-    decay: Floats,
-    values: Floats,
-    amplitudes: Floats,
-    out: Floats,
+def _pass_rows(
+    factor: Floats,
+    span: tuple[int, int],
+    first: int,
+    effects: Effects,
+    front: Floats,
+    solving: bool,
 ) -> None:
-    """Hemoglobin at each point, less the lab's value."""
-    for point in range(patient.points):
-        at = patient.first_point + point
-        past, value = records.point_facts[at, PAST], 0.0
-        for k in range(1 + geometry.trend_size):
-            value += item(records.point_trend, at, k) * item(values, k)
-        for stay in range(past):
-            value += item(amplitudes, stay) * item(decay, stay, point)
-        if records.point_facts[at, ROLE] == LAB_IN_HOSPITAL:
-            column = stay_column(geometry, past)
-            for k in range(geometry.stay_size):
-                value += item(records.point_shape, at, k) * item(values, column + k)
-        out[point] = value
+    """Relate θ and Rθ from their entry `first` on, which the front has within `span`."""
+    for row in range(span[1] - span[0]):
+        column = span[0] + row
+        earlier, inverse = dot(factor[row], front, column), item(factor, row, column)
+        if solving:
+            value = (item(effects.whitened, first + row) - earlier) * inverse
+            put(value, effects.values, first + row)
+        else:
+            value = item(effects.values, first + row)
+            put(earlier + value / inverse, effects.whitened, first + row)
+        put(value, front, column)
 
 
-@inline
+@part
+def pass_forward(
+    geometry: Geometry, stays: int, factor: Floats, effects: Effects, front: Floats, solving: bool
+) -> None:
+    """θ from its whitened form if `solving`, else the reverse; and all that segments carry."""
+    slow = filter_column(geometry)
+    put(1.0, effects.values, 0)
+    put(1.0, front, 0)
+    _pass_rows(factor, (1, slow), 1, effects, front, solving)
+    fill(0.0, front, slow, slow + 2)
+    for stay in range(stays):
+        head, (rows, carry) = head_size(geometry, stay), factor_rows(geometry, factor, stay)
+        size = head + geometry.stay_size
+        _pass_rows(rows, (head, size), stay_column(geometry, stay), effects, front, solving)
+        amplitude = dot(carry[2][head:], front[head:], geometry.stay_size)
+        for term in range(2):
+            put(dot(carry[term], front, size), effects.filtered, 2 * stay + term)
+        copy(effects.filtered[2 * stay :], front[slow:], 0, 2)
+        put(amplitude, effects.amplitudes, stay)
+        put(amplitude, front, head)
+
+
+@part
 def log_fit(
     records: Records,
     geometry: Geometry,
@@ -198,21 +205,22 @@ def log_fit(
     setting: Setting,
     values: Floats,
     point_values: Floats,
-) -> float:
-    """The part of −|Bθ|²/2 that the recovery rates can change, without forming B."""
-    profile, squares = setting.profile, 0.0
-    slow = fast = splat(0.0)
+) -> Lanes:
+    """The part of −θᵀQθ/2 that the recovery rates can change, with no factor."""
+    profile = setting.profile
+    squares = slow = fast = splat(0.0)
     for point in range(patient.points):
         at, value = patient.first_point + point, item(point_values, point)
         if records.point_facts[at, ROLE] != ADMISSION_POINT:
-            value -= profile[slots.DILUTION] * item(records.point_dilution, at)
-            white, slow, fast = filter_step(setting.gains, point, splat(value), slow, fast)
-            squares += white[0] * white[0]
+            value = value - item(profile, slots.DILUTION) * item(records.point_dilution, at)
+            white, slow, fast = filter_step(gains_at(setting.gains, point), value, slow, fast)
+            squares = squares + white * white
             continue
-        stay, misses = records.point_facts[at, PAST], 0.0
+        stay, misses = records.point_facts[at, PAST], splat(0.0)
+        is_index = stay == patient.index_stay
         for k in range(geometry.stay_size):
-            mean = stay_mean(profile, stay == patient.index_stay, k)
-            mean += item(profile, slots.STAY_SLOPE + k) * value
-            misses += (item(values, stay_column(geometry, stay) + k) - mean) ** 2
-        squares += misses / positive(profile, stay_variance_slot(patient, stay))
+            mean = stay_mean(profile, is_index, k) + item(profile, slots.STAY_SLOPE + k) * value
+            miss = item(values, stay_column(geometry, stay) + k) - mean
+            misses = misses + miss * miss
+        squares = squares + misses / positive(profile, stay_variance_slot(is_index))
     return -0.5 * squares

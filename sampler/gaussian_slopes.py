@@ -1,193 +1,234 @@
 """Derivatives of log m + log W when θ = R⁻¹z follows the parameters, with z held.
 
-This is reverse-mode differentiation by hand. With g the derivative of log W by θ, U = R⁻ᵀ, w = Ug
-and Sₐᵦ = w₍larger of a, b₎ z₍smaller₎, the derivative by the system B is −B Uᵀ(I + S)U. From there
-it passes back through the priors' rows, the wander's filter and the stays' decays.
+This is reverse-mode differentiation by hand. A change dG in a segment's quadratic form changes the
+density by −tr(Ω dG)/2. For log m alone, the *moments* Ω would be the front's second moments under
+the Gaussian; log W adds terms in w, its slope by z. A pass back in time finds w. A pass forward
+then builds each segment's Ω from the one before, and from it the slopes by that segment's rows.
 """
 
-import math
-
 from sampler import slots
-from sampler.event_slopes import Slopes
-from sampler.gaussian import stay_variance_slot
+from sampler.gaussian import stay_mean, stay_variance_slot, trend_variance_slot
 from sampler.geometry import Geometry
 from sampler.jit import inline, part
-from sampler.lanes import (
-    WIDTH,
-    Floats,
-    Lanes,
-    at_least,
-    item,
-    load,
-    splat,
-    store,
-    total,
-    whole_lanes,
-)
-from sampler.linear import dot, invert_transposed, store_tile, tile_product
+from sampler.lanes import Floats, add, copy, fill, item, put, splat
+from sampler.linear import add_scaled, dot, multiply_row, multiply_rows
 from sampler.profile import positive
-from sampler.records import ADMISSION_POINT, IN_HOSPITAL, PAST, ROLE, Patient, Records
-from sampler.trajectory import first_panel_after, recovery_clock, stay_column
-from sampler.wander_slopes import add_noise_slopes, reverse_filter
-from sampler.workspace import Rates, Scratch, Workspace
+from sampler.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
+from sampler.segments import (
+    carried_column,
+    factor_rows,
+    filter_column,
+    head_size,
+    segment_points,
+    write_segment,
+)
+from sampler.slopes import Slopes
+from sampler.trajectory import stay_column
+from sampler.trajectory_slopes import add_decay_slopes, fill_effect_slopes
+from sampler.wander import gains_at
+from sampler.wander_slopes import add_noise_slopes, reverse_filter_step
+from sampler.workspace import CARRIED, Scratch, Setting, Workspace
+
+# After a segment's labs come these rows: what it carries, the pulls, and its admission.
+_PULLS, _ADMISSION, _EXTRA_ROWS = CARRIED, CARRIED + 2, CARRIED + 3
 
 
 @inline
-def _fill_effect_slopes(
-    records: Records, geometry: Geometry, patient: Patient, rates: Rates, slopes: Slopes
-) -> None:
-    """g, from the derivatives by hemoglobin at the nodes."""
-    out, basis, by_node = slopes.effects, records.panel_basis, slopes.hemoglobin
-    for column in range(0, patient.size, WIDTH):
-        store(splat(0.0), out, column)
-    for k in range(geometry.trend_size):
-        slope = splat(0.0)
-        for panel in range(patient.panels):
-            slope = slope + load(by_node, panel * WIDTH) * load(
-                basis, patient.first_panel + panel, k, 0
-            )
-        out[1 + k] = total(slope)
-    for stay in range(patient.stays):
-        after, by_amplitude = first_panel_after(records, patient, stay), splat(0.0)
-        for node in range(after * WIDTH, patient.panels * WIDTH, WIDTH):
-            by_amplitude = by_amplitude + load(by_node, node) * load(rates.panel_decay, stay, node)
-        for k in range(geometry.stay_size):
-            slope = by_amplitude * item(records.stay_shape, patient.first_stay + stay, k)
-            panel = after - 1
-            while records.panel_facts[patient.first_panel + panel, IN_HOSPITAL]:
-                shape = load(basis, patient.first_panel + panel, geometry.trend_size + k, 0)
-                slope, panel = slope + load(by_node, panel * WIDTH) * shape, panel - 1
-            out[stay_column(geometry, stay) + k] = total(slope)
+def _reverse_rows(factor: Floats, span: tuple[int, int], first: int, slopes: Slopes) -> None:
+    for row in range(span[1] - span[0] - 1, -1, -1):
+        column = span[0] + row
+        by_value = item(slopes.front, column) + item(slopes.values, first + row)
+        by_whitened = by_value * item(factor, row, column)
+        put(by_whitened, slopes.whitened, first + row)
+        add_scaled(-by_whitened, factor[row], slopes.front, column)
 
 
 @part
-def _fill_row_slopes(
-    size: int, count: int, rates: Rates, whitened: Floats, scratch: Scratch, slopes: Slopes
+def _fill_whitened_slopes(geometry: Geometry, stays: int, factor: Floats, slopes: Slopes) -> None:
+    """`pass_forward` in reverse."""
+    front, slow = slopes.front, filter_column(geometry)
+    fill(0.0, front, 0, slow + 2)
+    for stay in range(stays - 1, -1, -1):
+        head, (rows, carry) = head_size(geometry, stay), factor_rows(geometry, factor, stay)
+        size = head + geometry.stay_size
+        by_carried = item(front, slow), item(front, slow + 1), item(front, head)
+        copy(front[slow:], slopes.filtered[2 * stay :], 0, 2)
+        fill(0.0, front, slow, slow + 2)
+        fill(0.0, front, head, size)
+        for term, by in enumerate(by_carried):
+            add_scaled(by, carry[term], front, size)
+        _reverse_rows(rows, (head, size), stay_column(geometry, stay), slopes)
+    _reverse_rows(factor, (1, slow), 1, slopes)
+
+
+@part
+def _extend_moments(
+    factor: Floats,
+    span: tuple[int, int],
+    values: Floats,
+    by_whitened: Floats,
+    front: Floats,
+    moments: Floats,
 ) -> None:
-    """The derivative by each entry of B."""
-    inverse, mixed, outer = slopes.squares[0], slopes.squares[1], slopes.squares[2]
-    width, weights = whole_lanes(size), slopes.vectors[0]
-    invert_transposed(rates.factor, rates.inverse_pivots, size, inverse)
-    weights[0] = 0.0
-    for row in range(1, size):
-        weights[row] = dot(inverse[row], slopes.effects, size)
-    for column in range(0, width, WIDTH):
-        earlier = later = splat(0.0)
-        for row in range(size):
-            values = load(inverse, row, column)
-            earlier = earlier + item(whitened, row) * values
-            store(values + item(weights, row) * earlier, mixed, row, column)
-        for row in range(size - 1, -1, -1):
-            store(-1.0 * load(mixed, row, column) - item(whitened, row) * later, mixed, row, column)
-            later = later + item(weights, row) * load(inverse, row, column)
-    for top in range(0, width, WIDTH):
-        for column in range(0, width, WIDTH):
-            tile = tile_product(inverse, top, mixed, column, 0, min(top + WIDTH, size))
-            store_tile(tile, outer, top, column)
-    transposed, extent = scratch.rows.T, size
-    for top in range(whole_lanes(count) - WIDTH, -1, -WIDTH):
-        while extent > WIDTH and scratch.first_rows[(extent - 1) // WIDTH] >= top + WIDTH:
-            extent = whole_lanes(extent) - WIDTH
-        for column in range(0, extent, WIDTH):
-            store_tile(
-                tile_product(transposed, top, outer, column, 0, extent), slopes.rows, top, column
-            )
+    """Give the front and the moments their entries within `span`, one row of R at a time."""
+    for row in range(span[1] - span[0]):
+        new, by = span[0] + row, item(by_whitened, row)
+        inverse = item(factor, row, new)
+        put(item(values, row), front, new)
+        multiply_row(factor[row], moments, new, moments[new])
+        for column in range(new):
+            moment = inverse * (by * item(front, column) - item(moments, new, column))
+            put(moment, moments, new, column)
+            put(moment, moments, column, new)
+        own = inverse + by * item(front, new) - dot(factor[row], moments[new], new)
+        put(inverse * own, moments, new, new)
 
 
 @inline
-def _add_prior_slopes(
-    records: Records, geometry: Geometry, patient: Patient, work: Workspace, slopes: Slopes
+def _carry_moments(
+    geometry: Geometry, stay: int, carry: Floats, products: Floats, moments: Floats
 ) -> None:
-    """Through the priors' rows. A stay's first row then holds the derivative by its admission's."""
-    profile, rows, by_row, out = (
-        work.setting.profile,
-        work.scratch.rows,
-        slopes.rows,
-        slopes.profile,
+    """From this front to the next head. `products` are the rows of `carry` times the moments."""
+    head = head_size(geometry, stay)
+    for term in range(CARRIED):
+        row = carried_column(geometry, stay, term)
+        for column in range(head):
+            put(item(products, term, column), moments, row, column)
+            put(item(products, term, column), moments, column, row)
+    for term in range(CARRIED):
+        for other in range(term + 1):
+            row, column = (
+                carried_column(geometry, stay, term),
+                carried_column(geometry, stay, other),
+            )
+            moment = dot(products[term], carry[other], head + geometry.stay_size)
+            put(moment, moments, row, column)
+            put(moment, moments, column, row)
+
+
+@inline
+def _add_trend_prior_slopes(geometry: Geometry, profile: Floats, slopes: Slopes) -> None:
+    for k in range(geometry.trend_size):
+        slot, mean = trend_variance_slot(k), item(profile, slots.TREND_MEAN + k)
+        precision, first = 1.0 / positive(profile, slot), item(slopes.moments, 1 + k, 0)
+        square = item(slopes.moments, 1 + k, 1 + k) - mean * (2.0 * first - mean)
+        add(precision * (first - mean), slopes.profile, slots.TREND_MEAN + k)
+        add(0.5 * (precision * square - 1.0), slopes.profile, slot)
+
+
+@inline
+def _add_stay_prior_slopes(
+    geometry: Geometry,
+    profile: Floats,
+    is_index: bool,
+    head: int,
+    admission: Floats,
+    product: Floats,
+    slopes: Slopes,
+) -> None:
+    """`product`, the admission's row times the moments, is left with the slope by that row."""
+    moments, out, slot = slopes.moments, slopes.profile, stay_variance_slot(is_index)
+    precision, level = 1.0 / positive(profile, slot), item(product, 0)
+    level_square, by_level, by_one = dot(admission, product, head), splat(0.0), splat(0.0)
+    for k in range(geometry.stay_size):
+        mean, slope = stay_mean(profile, is_index, k), item(profile, slots.STAY_SLOPE + k)
+        first, with_level = item(moments, head + k, 0), item(product, head + k)
+        miss, miss_level = first - mean - slope * level, with_level - mean * level
+        miss_level = miss_level - slope * level_square
+        square = item(moments, head + k, head + k) - mean * (first + miss)
+        square = square - slope * (with_level + miss_level)
+        add(precision * miss, out, slots.STAY_MEAN + k)
+        if is_index:
+            add(precision * miss, out, slots.INDEX_STAY_MEAN + k)
+        add(precision * miss_level, out, slots.STAY_SLOPE + k)
+        add(0.5 * (precision * square - 1.0), out, slot)
+        by_level, by_one = by_level + slope * slope, by_one + slope * mean
+    for column in range(head_size(geometry, 0), head):
+        by = -by_level * item(product, column) - by_one * item(moments, 0, column)
+        for k in range(geometry.stay_size):
+            by = by + item(profile, slots.STAY_SLOPE + k) * item(moments, head + k, column)
+        put(precision * by, product, column)
+
+
+@part
+def _add_row_slopes(
+    records: Records,
+    geometry: Geometry,
+    patient: Patient,
+    setting: Setting,
+    stay: int,
+    labs: int,
+    scratch: Scratch,
+    slopes: Slopes,
+) -> None:
+    """Through a segment's rows, last first, to the gains, the dilution and the decays."""
+    head, products = head_size(geometry, stay), slopes.products
+    size, by_admission = head + geometry.stay_size, products[labs + _ADMISSION]
+    is_index, profile = stay == patient.index_stay, setting.profile
+    _add_stay_prior_slopes(
+        geometry, profile, is_index, head, scratch.admission, by_admission, slopes
     )
-    for k in range(geometry.trend_size):
-        out[slots.TREND_MEAN + k] -= by_row[k, 0] * rows[k, 1 + k]
-        scaling = by_row[k, 0] * rows[k, 0] + by_row[k, 1 + k] * rows[k, 1 + k]
-        out[slots.TREND_VARIANCE if k else slots.LEVEL_VARIANCE] -= 0.5 * (scaling + 1.0)
-    for point in range(patient.points):
-        facts = records.point_facts[patient.first_point + point]
-        if facts[ROLE] != ADMISSION_POINT:
-            continue
-        stay = facts[PAST]
-        first = geometry.trend_size + point + stay * (geometry.stay_size - 1)
-        slot, extent = stay_variance_slot(patient, stay), stay_column(geometry, stay + 1)
-        scale = 1.0 / math.sqrt(positive(profile, slot))
-        for k in range(geometry.stay_size):
-            row = by_row[first + k]
-            out[slots.STAY_MEAN + k] -= scale * row[0]
-            if stay == patient.index_stay:
-                out[slots.INDEX_STAY_MEAN + k] -= scale * row[0]
-            out[slots.STAY_SLOPE + k] -= scale * dot(row, work.scratch.admission_rows[stay], extent)
-            out[slot] -= 0.5 * (dot(row, rows[first + k], extent) + 1.0)
-        for column in range(0, extent, WIDTH):
-            slope = splat(0.0)
-            for k in range(geometry.stay_size):
-                slope = slope + item(profile, slots.STAY_SLOPE + k) * load(
-                    by_row, first + k, column
-                )
-            store(-scale * slope, by_row, first, column)
+    for term in range(2):
+        by = item(slopes.filtered, 2 * stay + term)
+        for column in range(size):
+            slope = by * item(scratch.front, column) - item(products, labs + _PULLS + term, column)
+            put(slope, slopes.filter_states, term, column)
+    first, stop = segment_points(records, patient, stay)
+    for point in range(stop - 1, first - 1, -1):
+        at, by_row = patient.first_point + point, by_admission
+        if records.point_facts[at, ROLE] != ADMISSION_POINT:
+            labs -= 1
+            by_row, states = products[labs], scratch.filter_states[2 * labs :]
+            gains, by_gains = gains_at(setting.gains, point), slopes.gains[point]
+            reverse_filter_step(
+                gains, scratch.rows[labs], states, size, by_row, slopes.filter_states, by_gains
+            )
+            add(-item(records.point_dilution, at) * item(by_row, 0), slopes.profile, slots.DILUTION)
+        for earlier in range(stay):
+            put(item(by_row, head_size(geometry, earlier)), slopes.point_decay, earlier, point)
+        if records.point_facts[at, PAST] > stay:
+            shape = records.stay_shape[patient.first_stay + stay]
+            put(dot(shape, by_row[head:], geometry.stay_size), slopes.point_decay, stay, point)
 
 
 @inline
-def _decay_slopes(since: Lanes, decay: Lanes, rate: float, delay: float) -> tuple[Lanes, Lanes]:
-    """The derivatives of a decay by log λ and by the logarithm of the delay."""
-    by_rate = -rate * recovery_clock(since, delay) * decay
-    return by_rate, -delay * by_rate / (at_least(since, 0.0) + delay)
-
-
-@inline
-def _add_decay_slopes(
-    records: Records, geometry: Geometry, patient: Patient, work: Workspace, slopes: Slopes
-) -> None:
-    """Through the decays, at the nodes and in the design rows."""
-    rates, delay = work.rates, positive(work.setting.profile, slots.RECOVERY_DELAY)
-    for stay in range(patient.recoveries):
-        rate, end = math.exp(rates.log_rates[stay]), records.stay_end[patient.first_stay + stay]
-        by_rate = by_delay = splat(0.0)
-        for panel in range(first_panel_after(records, patient, stay), patient.panels):
-            since = load(records.panel_times, patient.first_panel + panel, 0, 0) - end
-            decay = load(rates.panel_decay, stay, panel * WIDTH)
-            decay = decay * load(slopes.hemoglobin, panel * WIDTH) * work.effects.amplitudes[stay]
-            node_rate, node_delay = _decay_slopes(since, decay, rate, delay)
-            by_rate, by_delay = by_rate + node_rate, by_delay + node_delay
-        for point in range(0, patient.points, WIDTH):
-            since = load(records.point_day, patient.first_point + point) - end
-            pair = _decay_slopes(since, load(rates.point_decay, stay, point), rate, delay)
-            store(pair[0], slopes.clocks, 0, point)
-            store(pair[1], slopes.clocks, 1, point)
-        rate_slope, delay_slope = total(by_rate), total(by_delay)
-        for first in range(0, geometry.stay_size, WIDTH):
-            by_rate = by_delay = splat(0.0)
-            row = geometry.trend_size
-            for point in range(patient.points):
-                facts = records.point_facts[patient.first_point + point]
-                if facts[PAST] > stay:
-                    by_design = load(slopes.rows, row, stay_column(geometry, stay) + first)
-                    by_rate = by_rate + item(slopes.clocks, 0, point) * by_design
-                    by_delay = by_delay + item(slopes.clocks, 1, point) * by_design
-                row += geometry.stay_size if facts[ROLE] == ADMISSION_POINT else 1
-            for k in range(min(WIDTH, geometry.stay_size - first)):
-                shape = item(records.stay_shape, patient.first_stay + stay, first + k)
-                rate_slope += shape * by_rate[k]
-                delay_slope += shape * by_delay[k]
-        slopes.rates[stay, 0], slopes.rates[stay, 1] = rate_slope, delay_slope
-        slopes.profile[slots.RECOVERY_DELAY] += delay_slope
-
-
-@part
 def add_gaussian_slopes(
     records: Records, geometry: Geometry, patient: Patient, work: Workspace, slopes: Slopes
 ) -> None:
-    """Add to `slopes.profile` and fill `slopes.rates`, given `slopes.hemoglobin`."""
-    count = patient.points - patient.stays + patient.size - 1
-    _fill_effect_slopes(records, geometry, patient, work.rates, slopes)
-    _fill_row_slopes(patient.size, count, work.rates, work.effects.whitened, work.scratch, slopes)
-    _add_prior_slopes(records, geometry, patient, work, slopes)
-    reverse_filter(records, geometry, patient, work.setting.gains, work.scratch, slopes)
-    add_noise_slopes(records, patient, work.setting, slopes)
-    _add_decay_slopes(records, geometry, patient, work, slopes)
+    """Just after `enter`: from the slopes by hemoglobin to those by the profile and the rates."""
+    setting, rates, effects, scratch = work.setting, work.rates, work.effects, work.scratch
+    front, moments, slow = scratch.front, slopes.moments, filter_column(geometry)
+    fill_effect_slopes(records, geometry, patient, rates.node_decay, slopes)
+    _fill_whitened_slopes(geometry, patient.stays, rates.factor, slopes)
+    put(1.0, moments, 0, 0)
+    _extend_moments(
+        rates.factor, (1, slow), effects.values[1:], slopes.whitened[1:], front, moments
+    )
+    _add_trend_prior_slopes(geometry, setting.profile, slopes)
+    for row in range(slow, slow + 2):
+        put(0.0, front, row)
+        for column in range(row + 1):
+            put(0.0, moments, row, column)
+            put(0.0, moments, column, row)
+    for stay in range(patient.stays):
+        head, (factor, carry) = head_size(geometry, stay), factor_rows(geometry, rates.factor, stay)
+        size, first = head + geometry.stay_size, stay_column(geometry, stay)
+        values, by_whitened = effects.values[first:], slopes.whitened[first:]
+        _extend_moments(factor, (head, size), values, by_whitened, front, moments)
+        labs = write_segment(
+            records, geometry, patient, setting, rates.point_decay, stay, scratch, 2
+        )
+        extra, is_last = scratch.rows[labs:], stay == patient.stays - 1
+        for term in range(CARRIED):
+            copy(carry[term], extra[term], 0, size)
+        for term in range(2):
+            copy(scratch.pulls[CARRIED * stay + term], extra[_PULLS + term], 0, size)
+            fill(0.0, extra[_PULLS + term], 0, size * is_last)
+        copy(scratch.admission, extra[_ADMISSION], 0, size)
+        multiply_rows(scratch.rows, labs + _EXTRA_ROWS, moments, size, slopes.products)
+        _add_row_slopes(records, geometry, patient, setting, stay, labs, scratch, slopes)
+        _carry_moments(geometry, stay, carry, slopes.products[labs:], moments)
+        copy(effects.filtered[2 * stay :], front[slow:], 0, 2)
+        put(item(effects.amplitudes, stay), front, head)
+    add_noise_slopes(records, patient, setting, slopes)
+    add_decay_slopes(records, patient, setting.profile, rates, effects.amplitudes, slopes)

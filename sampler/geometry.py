@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     trend: Floats
     """A row for each basis function, intercept first; a column for each day of the window."""
     stay: Floats
-    """A row for each step of the stay clock, less the row at admission; padded with zeros."""
+    """A row for each basis function, less its value at admission; a column for each clock step."""
 
 
 def build_geometry(specification: Specification) -> Geometry:
@@ -74,8 +74,8 @@ def build_tables(geometry: Geometry, basis_table: Floats) -> Tables:
     trend[0] = 1.0
     trend[1:] = basis_table[-1, : geometry.trend_size - 1, None]
     trend[1:, :TABLE_POINTS] = basis_table[:, : geometry.trend_size - 1].T
-    stay = aligned_zeros(TABLE_POINTS, padded(geometry.stay_size))
-    stay[:, : geometry.stay_size] = (basis_table - basis_table[0])[:, : geometry.stay_size]
+    stay = aligned_zeros(geometry.stay_size, TABLE_POINTS + 1)
+    stay[:, :TABLE_POINTS] = (basis_table - basis_table[0]).T[: geometry.stay_size]
     return Tables(trend, stay)
 
 
@@ -86,10 +86,10 @@ def trend_basis(tables: Tables, days: Floats) -> Floats:
 
 def stay_basis(geometry: Geometry, tables: Tables, days_in: Floats) -> Floats:
     """The stay effect's basis after `days_in` hospital, along a new last axis."""
+    clock = days_in / geometry.stay_days
     if geometry.clock_days > 0.0:
-        clock = np.log1p(days_in / geometry.clock_days)
-        return interpolate(tables.stay, clock * geometry.clock_scale)
-    return interpolate(tables.stay, days_in / geometry.stay_days)
+        clock = np.log1p(days_in / geometry.clock_days) * geometry.clock_scale
+    return interpolate(tables.stay.T[:TABLE_POINTS], clock)
 
 
 def dilution_and_acuteness(

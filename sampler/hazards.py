@@ -5,8 +5,6 @@ frailties are integrated out: n events in an exposure H have the likelihood
 Π hᵢ × Γ(a + n)/Γ(a) × aᵃ/(a + H)ᵃ⁺ⁿ.
 """
 
-import math
-
 from hemocast.timeline import WINDOW_DAYS
 from sampler import slots
 from sampler.geometry import Geometry
@@ -16,22 +14,32 @@ from sampler.lanes import (
     WIDTH,
     Floats,
     Lanes,
+    Value,
     at_least,
     at_most,
     exp,
     item,
     load,
-    prefetch,
+    log,
+    put,
     splat,
-    store,
-    total,
 )
 from sampler.profile import positive
-from sampler.records import DIES, EVENT, IN_HOSPITAL, LEAVES, PHASE, Patient, Records, phase_of
+from sampler.records import (
+    DIES,
+    EVENT,
+    IN_HOSPITAL,
+    LEAVES,
+    PHASE,
+    Patient,
+    Records,
+    end_node,
+    phase_of,
+)
 from sampler.trajectory import LEAST_EXPONENT
 from sampler.workspace import EVENT_CONSTANT, EVENT_COUNTS, EXPOSURES, LOG_WEIGHT, Effects, Setting
 
-TimeTerms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
+TimeTerms = tuple[Value, Value, Value, Value, Value, Value]
 
 
 @inline
@@ -49,11 +57,6 @@ def can_die(geometry: Geometry, phase: int) -> bool:
 def scale_hemoglobin(geometry: Geometry, hemoglobin: Lanes) -> Lanes:
     held = at_most(at_least(hemoglobin, geometry.hemoglobin_low), geometry.hemoglobin_high)
     return (held - geometry.hemoglobin_origin) * (1.0 / geometry.hemoglobin_unit)
-
-
-@inline
-def scale_one(geometry: Geometry, hemoglobin: float) -> float:
-    return float(scale_hemoglobin(geometry, splat(hemoglobin))[0])
 
 
 @inline
@@ -80,20 +83,44 @@ def time_terms(
 
 
 @inline
-def log_baseline(profile: Floats, kind: int, phase: int, terms: TimeTerms) -> Lanes:
+def log_baseline(profile: Floats, kind: int, phase: int, terms: TimeTerms) -> Value:
     """The log hazard without its frailty and its term in hemoglobin."""
     block = hazard_block(kind)
-    value = splat(item(profile, block + phase))
-    for position, term in enumerate(terms):
-        value = value + item(profile, block + slots.STUDY_TIME + position) * term
+    value = item(profile, block + phase) + item(profile, block + slots.STUDY_TIME) * terms[0]
+    for position, term in enumerate(terms[1:]):
+        value = value + item(profile, block + slots.STAY_TIME + position) * term
     return value
 
 
 @inline
 def panel_terms(records: Records, geometry: Geometry, at: int) -> TimeTerms:
+    """With the panel's nodes in the lanes."""
     day, since = load(records.panel_times, at, 0, 0), load(records.panel_times, at, 1, 0)
     facts = records.panel_facts
     return time_terms(geometry, facts[at, IN_HOSPITAL], facts[at, PHASE], day, since)
+
+
+@inline
+def terms_at(terms: TimeTerms, node: int) -> TimeTerms:
+    a, b, c, d, e, f = terms
+    return a[node], b[node], c[node], d[node], e[node], f[node]
+
+
+@inline
+def risks_in(records: Records, geometry: Geometry, at: int) -> int:
+    """How many hazards act in a panel: that of leaving, and perhaps that of death."""
+    return 2 if can_die(geometry, records.panel_facts[at, PHASE]) else 1
+
+
+@inline
+def kind_of(records: Records, at: int, dying: int) -> int:
+    return int(records.panel_facts[at, IN_HOSPITAL]) + dying * slots.DEATH
+
+
+@inline
+def happens(records: Records, at: int, dying: int) -> bool:
+    """Whether the panel ends in this event."""
+    return bool(records.panel_facts[at, EVENT] == (DIES if dying else LEAVES))
 
 
 @part
@@ -101,33 +128,28 @@ def prepare_hazards(
     records: Records, geometry: Geometry, patient: Patient, setting: Setting
 ) -> None:
     """Compute what depends on the profile alone."""
-    profile, scalars = setting.profile, setting.scalars
-    constant = -0.5 * patient.recoveries * profile[slots.RECOVERY_VARIANCE]
-    scalars[EVENT_COUNTS] = scalars[EVENT_COUNTS + 1] = 0.0
+    profile, admissions, discharges = setting.profile, 0, 0
     for panel in range(patient.panels):
         at = patient.first_panel + panel
-        place, phase = records.panel_facts[at, IN_HOSPITAL], records.panel_facts[at, PHASE]
-        terms, weight = panel_terms(records, geometry, at), load(records.panel_times, at, 2, 0)
-        for k in range(geometry.trend_size + place * geometry.stay_size):
-            prefetch(records.panel_basis, at, k, 0)
-        leaving = log_baseline(profile, place, phase, terms)
-        store(weight * exp(leaving), setting.baseline, 0, panel * WIDTH)
-        if records.panel_facts[at, EVENT] == LEAVES:
-            earlier = scalars[EVENT_COUNTS + place]
-            constant += leaving[LAST]
-            if earlier > 0.0:
-                constant += math.log1p(earlier / positive(profile, slots.FRAILTY_SHAPE + place))
-            scalars[EVENT_COUNTS + place] = earlier + 1.0
-        if can_die(geometry, phase):
-            dying = log_baseline(profile, slots.DEATH + place, phase, terms)
-            store(weight * exp(dying), setting.baseline, 1, panel * WIDTH)
-            if records.panel_facts[at, EVENT] == DIES:
-                constant += dying[LAST]
-    scalars[EVENT_CONSTANT] = constant
+        terms, phase = panel_terms(records, geometry, at), records.panel_facts[at, PHASE]
+        for dying in range(risks_in(records, geometry, at)):
+            for node in range(WIDTH):
+                kind = kind_of(records, at, dying)
+                value = log_baseline(profile, kind, phase, terms_at(terms, node))
+                put(value, setting.baseline, dying, panel * WIDTH + node)
+        if happens(records, at, 0):
+            admissions += 1 - records.panel_facts[at, IN_HOSPITAL]
+            discharges += records.panel_facts[at, IN_HOSPITAL]
+    constant = -0.5 * patient.recoveries * item(profile, slots.RECOVERY_VARIANCE)
+    for place, count in enumerate((admissions, discharges)):
+        put(count, setting.scalars, EVENT_COUNTS + place)
+        for earlier in range(1, count):
+            constant += log(1.0 + earlier / positive(profile, slots.FRAILTY_SHAPE + place))
+    put(constant, setting.scalars, EVENT_CONSTANT)
 
 
 @inline
-def recovery_mean(profile: Floats, phase: int, at_admission: float, at_discharge: float) -> float:
+def recovery_mean(profile: Floats, phase: int, at_admission: Value, at_discharge: Value) -> Value:
     """The mean of log λ, given scaled hemoglobin at the stay's two ends."""
     return (
         item(profile, slots.RECOVERY_OFFSET + phase)
@@ -140,13 +162,19 @@ def recovery_mean(profile: Floats, phase: int, at_admission: float, at_discharge
 @inline
 def stay_ends(
     records: Records, geometry: Geometry, patient: Patient, hemoglobin: Floats, stay: int
-) -> tuple[float, float]:
+) -> tuple[Lanes, Lanes]:
     """Scaled hemoglobin at a stay's admission and at its discharge."""
-    panels = records.stay_panels[patient.first_stay + stay]
     return (
-        scale_one(geometry, item(hemoglobin, panels[0] * WIDTH + LAST)),
-        scale_one(geometry, item(hemoglobin, panels[1] * WIDTH + LAST)),
+        scale_hemoglobin(geometry, item(hemoglobin, end_node(records, patient, stay, 0))),
+        scale_hemoglobin(geometry, item(hemoglobin, end_node(records, patient, stay, 1))),
     )
+
+
+@inline
+def _log_hazard(
+    geometry: Geometry, baseline: Floats, effect: Lanes, hemoglobin: Floats, node: int
+) -> Lanes:
+    return effect * scale_hemoglobin(geometry, item(hemoglobin, node)) + item(baseline, node)
 
 
 @part
@@ -158,39 +186,39 @@ def weigh(
     log_rates: Floats,
     effects: Effects,
     intensity: Floats,
-) -> float:
+) -> Lanes:
     """log W, which it also keeps with the exposures. `intensity` gets weight × hazard."""
-    profile, scalars = setting.profile, setting.scalars
-    value = scalars[EVENT_CONSTANT]
-    at_home = in_hospital = dying = splat(0.0)
+    profile, scalars, hemoglobin = setting.profile, setting.scalars, effects.hemoglobin
+    value: Lanes = item(scalars, EVENT_CONSTANT)
+    at_home = in_hospital = splat(0.0)
     for panel in range(patient.panels):
-        at, node = patient.first_panel + panel, panel * WIDTH
-        place, event = records.panel_facts[at, IN_HOSPITAL], records.panel_facts[at, EVENT]
-        scaled = scale_hemoglobin(geometry, load(effects.hemoglobin, node))
-        term = item(profile, hazard_block(place) + slots.HEMOGLOBIN) * scaled
-        leaving = load(setting.baseline, 0, node) * exp(term)
-        store(leaving, intensity, 0, node)
-        if place:
-            in_hospital = in_hospital + leaving
-        else:
-            at_home = at_home + leaving
-        value += term[LAST] if event == LEAVES else 0.0
-        if can_die(geometry, records.panel_facts[at, PHASE]):
-            term = item(profile, hazard_block(slots.DEATH + place) + slots.HEMOGLOBIN) * scaled
-            deaths = load(setting.baseline, 1, node) * exp(term)
-            store(deaths, intensity, 1, node)
-            dying = dying + deaths
-            value += term[LAST] if event == DIES else 0.0
-    value -= total(dying)
-    for place, exposure in enumerate((total(at_home), total(in_hospital))):
+        at, first = patient.first_panel + panel, panel * WIDTH
+        for dying in range(risks_in(records, geometry, at)):
+            kind, baseline = kind_of(records, at, dying), setting.baseline[dying]
+            effect, exposure = item(profile, hazard_block(kind) + slots.HEMOGLOBIN), splat(0.0)
+            for node in range(LAST):
+                hazard = exp(_log_hazard(geometry, baseline, effect, hemoglobin, first + node))
+                weighted = item(records.panel_times, at, 2, node) * hazard
+                put(weighted, intensity, dying, first + node)
+                exposure = exposure + weighted
+            if happens(records, at, dying):
+                value = value + _log_hazard(geometry, baseline, effect, hemoglobin, first + LAST)
+            if kind == slots.ADMISSION:
+                at_home = at_home + exposure
+            elif kind == slots.DISCHARGE:
+                in_hospital = in_hospital + exposure
+            else:
+                value = value - exposure
+    for place, exposure in enumerate((at_home, in_hospital)):
         shape = positive(profile, slots.FRAILTY_SHAPE + place)
-        effects.scalars[EXPOSURES + place] = exposure
-        value -= (shape + scalars[EVENT_COUNTS + place]) * math.log1p(exposure / shape)
-    misses = 0.0
+        put(exposure, effects.scalars, EXPOSURES + place)
+        value = value - (shape + item(scalars, EVENT_COUNTS + place)) * log(1.0 + exposure / shape)
+    misses = splat(0.0)
     for stay in range(patient.recoveries):
-        admission, discharge = stay_ends(records, geometry, patient, effects.hemoglobin, stay)
+        admission, discharge = stay_ends(records, geometry, patient, hemoglobin, stay)
         mean = recovery_mean(profile, phase_of(patient, stay), admission, discharge)
-        misses += (log_rates[stay] - mean) ** 2
-    value -= 0.5 * misses / positive(profile, slots.RECOVERY_VARIANCE)
-    effects.scalars[LOG_WEIGHT] = value
-    return float(value)
+        miss = item(log_rates, stay) - mean
+        misses = misses + miss * miss
+    value = value - 0.5 * misses / positive(profile, slots.RECOVERY_VARIANCE)
+    put(value, effects.scalars, LOG_WEIGHT)
+    return value

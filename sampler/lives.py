@@ -74,7 +74,7 @@ def simulate_life(
             stop = min(max(due, scalars[LAST_TRANSITION] + DAYS_HOME_BEFORE_INDEX), end)
         span = (day, stop)
         day = next_transition(
-            geometry, tables, profile, course, phase, span, stream, unused, unused
+            geometry, tables, profile, course, phase, span, stream, unused, unused, 0
         )
         if day < math.inf:
             transition(geometry, tables, profile, course, day, phase, stream)

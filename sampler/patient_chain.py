@@ -1,4 +1,4 @@
-"""The Metropolis moves of one patient's chain. Each leaves the workspace's state complete.
+"""The Metropolis moves of one patient's chains. Each leaves the workspace's state complete.
 
 The posterior is m(λ) N(θ | λ) W(θ, λ), with the Gaussian part known exactly. A *guide* sharpens
 the proposals for a stay's log λ: it is a Gaussian stand-in for the likelihood, as a precision and
@@ -9,18 +9,30 @@ With a guide of zeros, proposals come from the prior.
 import math
 
 from sampler import slots
-from sampler.gaussian import factor_gaussian, fill_point_values, log_fit
+from sampler.gaussian import factor_gaussian, log_fit, pass_forward
 from sampler.geometry import Geometry
 from sampler.hazards import recovery_mean, stay_ends, weigh
 from sampler.jit import inline, part
-from sampler.lanes import WIDTH, Floats, copy_lanes, load, store
-from sampler.linear import multiply_lower
-from sampler.patient_state import copy_decay, copy_effects, copy_rates, set_effects, set_rates
+from sampler.lanes import (
+    WIDTH,
+    Floats,
+    Lanes,
+    copy,
+    copy_where,
+    item,
+    log,
+    put,
+    splat,
+    sqrt,
+    uniforms,
+    where_below,
+)
+from sampler.patient_state import set_effects, set_rates, take_decay, take_effects, take_rates
 from sampler.profile import positive
-from sampler.records import Patient, Records, phase_of
-from sampler.streams import Stream, exponential, normal, uniform
-from sampler.trajectory import fill_decay, first_panel_after
-from sampler.workspace import LOG_MARGINAL, LOG_WEIGHT, Workspace
+from sampler.records import Patient, Records, first_node_after, first_point_after, phase_of
+from sampler.streams import Streams, normals
+from sampler.trajectory import fill_decay, point_value
+from sampler.workspace import EFFECT_SCALARS, LOG_MARGINAL, LOG_WEIGHT, Workspace
 
 GUIDE_PRECISION, GUIDE_INFORMATION, GUIDE_ADMISSION, GUIDE_DISCHARGE, GUIDE_DELAY = range(5)
 GUIDE_SIZE = 5
@@ -35,17 +47,18 @@ _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY = 0.25, 0.85
 
 
 @inline
-def guide_information(profile: Floats, guide: Floats) -> float:
-    return float(guide[GUIDE_INFORMATION] + guide[GUIDE_DELAY] * profile[slots.RECOVERY_DELAY])
+def guide_information(profile: Floats, guide: Floats) -> Lanes:
+    shift: Lanes = item(guide, GUIDE_DELAY) * item(profile, slots.RECOVERY_DELAY)
+    return shift + item(guide, GUIDE_INFORMATION)
 
 
 @inline
-def guided(profile: Floats, prior_mean: float, guide: Floats) -> tuple[float, float, float]:
+def guided(profile: Floats, prior_mean: Lanes, guide: Floats) -> tuple[Lanes, Lanes, Lanes]:
     """The mean and sd of log λ under its prior and the guide, and the prior's share in the mean."""
     variance = positive(profile, slots.RECOVERY_VARIANCE)
-    share = 1.0 / (1.0 + variance * guide[GUIDE_PRECISION])
+    share = 1.0 / (1.0 + variance * item(guide, GUIDE_PRECISION))
     mean = share * (prior_mean + variance * guide_information(profile, guide))
-    return mean, math.sqrt(variance * share), share
+    return mean, sqrt(variance * share), share
 
 
 @inline
@@ -57,7 +70,7 @@ def _proposal_frame(
     hemoglobin: Floats,
     guides: Floats,
     stay: int,
-) -> tuple[float, float]:
+) -> tuple[Lanes, Lanes]:
     admission, discharge = stay_ends(records, geometry, patient, hemoglobin, stay)
     prior_mean = recovery_mean(profile, phase_of(patient, stay), admission, discharge)
     mean, sd, _ = guided(profile, prior_mean, guides[patient.first_stay + stay])
@@ -65,39 +78,60 @@ def _proposal_frame(
 
 
 @inline
-def _step_memory(stream: Stream) -> float:
+def _step_shape(streams: Streams) -> tuple[Lanes, Lanes]:
     """Most proposals are independent; some stay close, for rates that the labs pin down."""
-    return _SHORT_STEP_MEMORY if uniform(stream) < _SHORT_STEP_SHARE else 0.0
+    memory = where_below(uniforms(streams), _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY, 0.0)
+    return memory, sqrt(1.0 - memory * memory)
 
 
 @inline
-def _accepts(log_ratio: float, stream: Stream) -> bool:
-    return log_ratio >= 0.0 or log_ratio + exponential(stream) > 0.0
-
-
-@inline
-def _renew_whitened(patient: Patient, work: Workspace, stream: Stream) -> None:
-    """An autoregressive step that leaves N(0, I) unchanged; a fresh draw for most patients."""
-    renewed = min(1.0, _FRESH_STAYS / max(patient.stays, 1))
-    keep, spread = math.sqrt(1.0 - renewed), math.sqrt(renewed)
-    for k in range(1, patient.size):
-        work.new_effects.whitened[k] = keep * work.effects.whitened[k] + spread * normal(stream)
+def _accepts(log_ratio: Lanes, streams: Streams) -> Lanes:
+    """1 in the lanes that accept, and 0 in the others. NaN never does."""
+    return where_below(log(uniforms(streams)), log_ratio, 1.0, 0.0)
 
 
 @part
+def _renew_whitened(patient: Patient, old: Floats, new: Floats, streams: Streams) -> None:
+    """An autoregressive step that leaves N(0, I) unchanged; a fresh draw for most patients."""
+    renewed = min(1.0, _FRESH_STAYS / patient.stays)
+    keep, spread = math.sqrt(1.0 - renewed), math.sqrt(renewed)
+    for k in range(patient.size - 1, 0, -2):  # The spare number of an odd count lands on entry 0.
+        first, second = normals(streams)
+        put(keep * item(old, k) + spread * first, new, k)
+        put(keep * item(old, k - 1) + spread * second, new, k - 1)
+
+
+@inline
 def move_effects(
-    records: Records, geometry: Geometry, patient: Patient, work: Workspace, stream: Stream
-) -> bool:
-    """Propose θ from its Gaussian, and accept with W′/W."""
-    _renew_whitened(patient, work, stream)
-    new = work.new_effects
-    log_weight = set_effects(
-        records, geometry, patient, work.setting, work.rates, new, work.scratch
+    records: Records, geometry: Geometry, patient: Patient, work: Workspace, streams: Streams
+) -> Lanes:
+    """Propose θ from its Gaussian, and accept with W′/W. Returns which lanes did."""
+    old, new = work.effects, work.new_effects
+    _renew_whitened(patient, old.whitened, new.whitened, streams)
+    weight = set_effects(records, geometry, patient, work.setting, work.rates, new, work.scratch)
+    accepted = _accepts(weight - item(old.scalars, LOG_WEIGHT), streams)
+    take_effects(accepted, patient, new, old)
+    return accepted
+
+
+@inline
+def _try_rates(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> Lanes:
+    """Complete a proposal from its log rates and whitened θ. Returns log m′W′/(mW)."""
+    setting, rates, effects = work.setting, work.new_rates, work.new_effects
+    set_rates(records, geometry, patient, setting, rates, work.scratch)
+    log_ratio = set_effects(records, geometry, patient, setting, rates, effects, work.scratch)
+    log_ratio = (
+        log_ratio + item(rates.scalars, LOG_MARGINAL) - item(work.rates.scalars, LOG_MARGINAL)
     )
-    if not _accepts(log_weight - work.effects.scalars[LOG_WEIGHT], stream):
-        return False
-    copy_effects(patient, new, work.effects)
-    return True
+    return log_ratio - item(work.effects.scalars, LOG_WEIGHT)
+
+
+@inline
+def _take_proposal(
+    accepted: Lanes, records: Records, geometry: Geometry, patient: Patient, work: Workspace
+) -> None:
+    take_rates(accepted, records, geometry, patient, work.new_rates, work.rates)
+    take_effects(accepted, patient, work.new_effects, work.effects)
 
 
 @part
@@ -107,70 +141,58 @@ def move_block(
     patient: Patient,
     guides: Floats,
     work: Workspace,
-    stream: Stream,
-) -> bool:
+    streams: Streams,
+) -> None:
     """Propose a block of rates with θ drawn anew, and accept with m′W′/(mW) and the proposals."""
-    profile, old, new = work.setting.profile, work.rates, work.new_rates
+    profile, old, new = work.setting.profile, work.rates.log_rates, work.new_rates.log_rates
     stop = patient.recoveries
     if stop > BLOCK_STAYS:
-        stop = 1 + int(uniform(stream) * (stop + BLOCK_STAYS - 1))
+        stop = 1 + int(uniforms(streams)[0] * (stop + BLOCK_STAYS - 1))
     first, stop = max(stop - BLOCK_STAYS, 0), min(stop, patient.recoveries)
-    memory = _step_memory(stream)
-    spread, log_ratio = math.sqrt(1.0 - memory * memory), 0.0
-    copy_lanes(old.log_rates, new.log_rates, patient.stays)
+    (memory, spread), log_ratio = _step_shape(streams), splat(0.0)
+    copy(old, new, 0, patient.stays)
     for stay in range(first, stop):
         hemoglobin = work.effects.hemoglobin
         mean, sd = _proposal_frame(records, geometry, patient, profile, hemoglobin, guides, stay)
-        draw = normal(stream)
-        new.log_rates[stay] = mean + memory * (old.log_rates[stay] - mean) + spread * sd * draw
-        log_ratio += 0.5 * draw * draw
-    set_rates(records, geometry, patient, work.setting, new, work.scratch)
-    _renew_whitened(patient, work, stream)
-    effects = work.new_effects
-    log_ratio += set_effects(records, geometry, patient, work.setting, new, effects, work.scratch)
-    log_ratio += new.scalars[LOG_MARGINAL] - old.scalars[LOG_MARGINAL]
-    log_ratio -= work.effects.scalars[LOG_WEIGHT]
+        draw = normals(streams)[0]
+        put(mean + memory * (item(old, stay) - mean) + spread * sd * draw, new, stay)
+        log_ratio = log_ratio + 0.5 * draw * draw
+    _renew_whitened(patient, work.effects.whitened, work.new_effects.whitened, streams)
+    log_ratio = log_ratio + _try_rates(records, geometry, patient, work)
     for stay in range(first, stop):
-        hemoglobin = effects.hemoglobin
+        hemoglobin = work.new_effects.hemoglobin
         mean, sd = _proposal_frame(records, geometry, patient, profile, hemoglobin, guides, stay)
-        back = old.log_rates[stay] - mean - memory * (new.log_rates[stay] - mean)
-        log_ratio -= 0.5 * (back / (spread * sd)) ** 2
-    if not _accepts(log_ratio, stream):
-        return False
-    copy_rates(patient, new, old)
-    copy_effects(patient, effects, work.effects)
-    return True
+        back = (item(old, stay) - mean - memory * (item(new, stay) - mean)) / (spread * sd)
+        log_ratio = log_ratio - 0.5 * back * back
+    _take_proposal(_accepts(log_ratio, streams), records, geometry, patient, work)
 
 
 @part
 def move_all_rates(
-    records: Records, geometry: Geometry, patient: Patient, work: Workspace, stream: Stream
+    records: Records, geometry: Geometry, patient: Patient, work: Workspace, streams: Streams
 ) -> None:
     """Shift every log rate alike, with θ held in whitened form.
 
     For a frequent admitter, a high trend with slow recoveries looks like a low one with fast
     recoveries. Moves of a few rates at a time only creep along that ridge.
     """
-    setting, old, new, effects = work.setting, work.rates, work.new_rates, work.new_effects
-    variance = positive(setting.profile, slots.RECOVERY_VARIANCE) / patient.recoveries
-    shift = _COMMON_STEP * math.sqrt(variance) * normal(stream)
-    for stay in range(patient.stays):
-        new.log_rates[stay] = old.log_rates[stay] + (shift if stay < patient.recoveries else 0.0)
-    set_rates(records, geometry, patient, setting, new, work.scratch)
-    copy_lanes(work.effects.whitened, effects.whitened, patient.size)
-    log_ratio = set_effects(records, geometry, patient, setting, new, effects, work.scratch)
-    log_ratio += new.scalars[LOG_MARGINAL] - old.scalars[LOG_MARGINAL]
-    if _accepts(log_ratio - work.effects.scalars[LOG_WEIGHT], stream):
-        copy_rates(patient, new, old)
-        copy_effects(patient, effects, work.effects)
+    old, new = work.rates.log_rates, work.new_rates.log_rates
+    variance = positive(work.setting.profile, slots.RECOVERY_VARIANCE) / patient.recoveries
+    shift = _COMMON_STEP * sqrt(variance) * normals(streams)[0]
+    copy(old, new, patient.recoveries, patient.stays)
+    for stay in range(patient.recoveries):
+        put(item(old, stay) + shift, new, stay)
+    copy(work.effects.whitened, work.new_effects.whitened, 1, patient.size)
+    accepted = _accepts(_try_rates(records, geometry, patient, work), streams)
+    _take_proposal(accepted, records, geometry, patient, work)
 
 
 @inline
 def _shift(
-    source: Floats, target: Floats, span: tuple[int, int], by: float, new: Floats, old: Floats
+    source: Floats, target: Floats, span: tuple[int, int], by: Lanes, new: Floats, old: Floats
 ) -> None:
-    for start in range(span[0], span[1], WIDTH):
-        store(load(source, start) + by * (load(new, start) - load(old, start)), target, start)
+    for index in range(span[0], span[1]):
+        put(item(source, index) + by * (item(new, index) - item(old, index)), target, index)
 
 
 @part
@@ -180,44 +202,39 @@ def move_each_rate(
     patient: Patient,
     guides: Floats,
     work: Workspace,
-    stream: Stream,
+    streams: Streams,
 ) -> None:
     """Move the rates one at a time with θ held, which needs no new factor until the end."""
     setting, old, new, effects = work.setting, work.rates, work.new_rates, work.effects
+    profile, hemoglobin, trial = setting.profile, effects.hemoglobin, work.new_effects
     points, new_points = work.scratch.point_values[0], work.scratch.point_values[1]
-    fill_point_values(
-        records, geometry, patient, old.point_decay, effects.values, effects.amplitudes, points
-    )
+    for point in range(patient.points):
+        put(point_value(records, geometry, patient, old.point_decay, effects, point), points, point)
     fit = log_fit(records, geometry, patient, setting, effects.values, points)
-    trial, nodes = work.new_effects, patient.panels * WIDTH
-    copy_lanes(old.log_rates, new.log_rates, patient.stays)
     for stay in range(patient.recoveries):
-        profile, hemoglobin = setting.profile, effects.hemoglobin
         mean, sd = _proposal_frame(records, geometry, patient, profile, hemoglobin, guides, stay)
-        memory, before = _step_memory(stream), (old.log_rates[stay] - mean) / sd
-        after = memory * before + math.sqrt(1.0 - memory * memory) * normal(stream)
-        new.log_rates[stay] = mean + sd * after
+        (memory, spread), before = _step_shape(streams), (item(old.log_rates, stay) - mean) / sd
+        after = memory * before + spread * normals(streams)[0]
+        copy(old.log_rates, new.log_rates, 0, patient.stays)
+        put(mean + sd * after, new.log_rates, stay)
         fill_decay(records, patient, profile, stay, new)
-        amplitude, first = (
-            effects.amplitudes[stay],
-            first_panel_after(records, patient, stay) * WIDTH,
-        )
-        span = (0, patient.points)
-        _shift(points, new_points, span, amplitude, new.point_decay[stay], old.point_decay[stay])
-        copy_lanes(hemoglobin, trial.hemoglobin, first)
-        new_decay, old_decay = new.panel_decay[stay], old.panel_decay[stay]
-        _shift(hemoglobin, trial.hemoglobin, (first, nodes), amplitude, new_decay, old_decay)
+        amplitude = item(effects.amplitudes, stay)
+        later = (first_point_after(records, patient, stay), patient.points)
+        nodes = (first_node_after(records, patient, stay), patient.panels * WIDTH)
+        copy(points, new_points, 0, later[0])
+        _shift(points, new_points, later, amplitude, new.point_decay[stay], old.point_decay[stay])
+        copy(hemoglobin, trial.hemoglobin, 0, nodes[0])
+        new_decay, old_decay = new.node_decay[stay], old.node_decay[stay]
+        _shift(hemoglobin, trial.hemoglobin, nodes, amplitude, new_decay, old_decay)
         new_fit = log_fit(records, geometry, patient, setting, effects.values, new_points)
         intensity = work.scratch.intensity
         log_ratio = weigh(records, geometry, patient, setting, new.log_rates, trial, intensity)
-        log_ratio += new_fit - fit - effects.scalars[LOG_WEIGHT]
-        if _accepts(log_ratio + 0.5 * (after * after - before * before), stream):
-            fit = new_fit
-            copy_decay(patient, stay, new, old)
-            copy_lanes(new_points, points, patient.points)
-            copy_lanes(trial.hemoglobin, hemoglobin, nodes)
-            copy_lanes(trial.scalars, effects.scalars, WIDTH)
-        else:
-            new.log_rates[stay] = old.log_rates[stay]
+        log_ratio = log_ratio + new_fit - fit - item(effects.scalars, LOG_WEIGHT)
+        accepted = _accepts(log_ratio + 0.5 * (after * after - before * before), streams)
+        fit = where_below(accepted, 0.5, fit, new_fit)
+        take_decay(accepted, records, patient, stay, new, old)
+        copy_where(accepted, new_points, points, later[0], later[1])
+        copy_where(accepted, trial.hemoglobin, hemoglobin, nodes[0], nodes[1])
+        copy_where(accepted, trial.scalars, effects.scalars, 0, EFFECT_SCALARS)
     factor_gaussian(records, geometry, patient, setting, old, work.scratch)
-    multiply_lower(old.factor, patient.size, effects.values, effects.whitened)
+    pass_forward(geometry, patient.stays, old.factor, effects, work.scratch.front, False)

@@ -1,17 +1,17 @@
 """Setting up one patient's state in a workspace, and replacing it with a proposal."""
 
-from sampler.gaussian import factor_gaussian, prepare_gaussian
+from sampler.gaussian import factor_gaussian, pass_forward, prepare_gaussian
 from sampler.geometry import Geometry
 from sampler.hazards import prepare_hazards, weigh
 from sampler.jit import inline, part
-from sampler.lanes import WIDTH, copy_lanes
-from sampler.linear import solve_lower
-from sampler.records import Patient, Records
+from sampler.lanes import WIDTH, Lanes, copy_where
+from sampler.records import Patient, Records, first_node_after, first_point_after
+from sampler.segments import factor_rows, head_size
 from sampler.trajectory import fill_decay, fill_hemoglobin
-from sampler.workspace import Effects, Rates, Scratch, Setting, Workspace
+from sampler.workspace import CARRIED, EFFECT_SCALARS, Effects, Rates, Scratch, Setting, Workspace
 
 
-@part
+@inline
 def set_rates(
     records: Records,
     geometry: Geometry,
@@ -35,11 +35,10 @@ def set_effects(
     rates: Rates,
     effects: Effects,
     scratch: Scratch,
-) -> float:
+) -> Lanes:
     """Derive all of `effects` from its `whitened`. Returns log W."""
-    effects.whitened[0] = 1.0
-    solve_lower(rates.factor, rates.inverse_pivots, patient.size, effects.whitened, effects.values)
-    fill_hemoglobin(records, geometry, patient, rates, effects)
+    pass_forward(geometry, patient.stays, rates.factor, effects, scratch.front, True)
+    fill_hemoglobin(records, geometry, patient, rates.node_decay, effects)
     return weigh(records, geometry, patient, setting, rates.log_rates, effects, scratch.intensity)
 
 
@@ -52,29 +51,47 @@ def enter(records: Records, geometry: Geometry, patient: Patient, work: Workspac
     set_effects(records, geometry, patient, work.setting, work.rates, work.effects, work.scratch)
 
 
-@inline
-def copy_effects(patient: Patient, source: Effects, target: Effects) -> None:
-    copy_lanes(source.values, target.values, patient.size)
-    copy_lanes(source.whitened, target.whitened, patient.size)
-    copy_lanes(source.amplitudes, target.amplitudes, patient.stays)
-    copy_lanes(source.hemoglobin, target.hemoglobin, patient.panels * WIDTH)
-    copy_lanes(source.scalars, target.scalars, WIDTH)
+@part
+def take_effects(chosen: Lanes, patient: Patient, source: Effects, target: Effects) -> None:
+    """Like the other two, this copies in the chosen lanes alone."""
+    copy_where(chosen, source.values, target.values, 1, patient.size)
+    copy_where(chosen, source.whitened, target.whitened, 1, patient.size)
+    copy_where(chosen, source.amplitudes, target.amplitudes, 0, patient.stays)
+    copy_where(chosen, source.filtered, target.filtered, 0, 2 * patient.stays)
+    copy_where(chosen, source.hemoglobin, target.hemoglobin, 0, patient.panels * WIDTH)
+    copy_where(chosen, source.scalars, target.scalars, 0, EFFECT_SCALARS)
 
 
 @inline
-def copy_decay(patient: Patient, stay: int, source: Rates, target: Rates) -> None:
-    target.log_rates[stay] = source.log_rates[stay]
-    copy_lanes(source.point_decay[stay], target.point_decay[stay], patient.points)
-    copy_lanes(source.panel_decay[stay], target.panel_decay[stay], patient.panels * WIDTH)
+def take_decay(
+    chosen: Lanes, records: Records, patient: Patient, stay: int, source: Rates, target: Rates
+) -> None:
+    point, node = (
+        first_point_after(records, patient, stay),
+        first_node_after(records, patient, stay),
+    )
+    nodes = patient.panels * WIDTH
+    copy_where(chosen, source.log_rates, target.log_rates, stay, stay + 1)
+    copy_where(chosen, source.point_decay[stay], target.point_decay[stay], point, patient.points)
+    copy_where(chosen, source.node_decay[stay], target.node_decay[stay], node, nodes)
 
 
-@inline
-def copy_rates(patient: Patient, source: Rates, target: Rates) -> None:
+@part
+def take_rates(
+    chosen: Lanes,
+    records: Records,
+    geometry: Geometry,
+    patient: Patient,
+    source: Rates,
+    target: Rates,
+) -> None:
+    for row in range(geometry.trend_size):
+        copy_where(chosen, source.factor[row], target.factor[row], 0, row + 2)
     for stay in range(patient.stays):
-        copy_decay(patient, stay, source, target)
-    for row in range(patient.size):
-        copy_lanes(source.factor[row], target.factor[row], row + 1)
-    for term in range(2):
-        copy_lanes(source.filtered[term], target.filtered[term], patient.size)
-    copy_lanes(source.inverse_pivots, target.inverse_pivots, patient.size)
-    copy_lanes(source.scalars, target.scalars, WIDTH)
+        take_decay(chosen, records, patient, stay, source, target)
+        new = factor_rows(geometry, source.factor, stay)[0]
+        old = factor_rows(geometry, target.factor, stay)[0]
+        for row in range(geometry.stay_size + CARRIED):
+            size = head_size(geometry, stay) + min(row + 1, geometry.stay_size)
+            copy_where(chosen, new[row], old[row], 0, size)
+    copy_where(chosen, source.scalars, target.scalars, 0, 1)

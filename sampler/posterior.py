@@ -15,7 +15,6 @@ from sampler.events import EDGES
 from sampler.forecast_chain import Job
 from sampler.geometry import days_in_hospital
 from sampler.lanes import WIDTH, Floats
-from sampler.patient_chain import GUIDE_SIZE
 from sampler.records import LONG_AGO, Patient, pack
 from sampler.specification import Specification
 from sampler.structure import Structure, build_structure
@@ -23,8 +22,9 @@ from sampler.structure import Structure, build_structure
 RISK_DAYS = (7, 30, 90, 180, 365)
 PATHS_PER_DRAW = 4
 
-# Each draw costs a few factorizations. A huge history gets fewer draws, and more paths from each.
-_FACTORIZATION_BUDGET, _FEWEST_DRAWS = 1.5e9, 25
+# A round of moves of the rates costs the stays times the points and nodes, and each draw needs a
+# few. So a huge history gets fewer draws, and more paths from each.
+_BUDGET, _FEWEST_DRAWS = 2e7, 32
 # The highest value up to a day tends to come late in the period.
 _PROBE_SHARE = 0.7
 
@@ -83,8 +83,8 @@ def build_job(posterior: Posterior, timeline: Timeline, horizon: int, paths: int
     structure = posterior.structure
     records = pack([timeline], structure.geometry, structure.tables)
     patient = Patient(*records.patients[0].tolist())
-    cost = (patient.points + 2 * patient.size) * patient.size**2 / 6
-    affordable = max(int(_FACTORIZATION_BUDGET / cost), _FEWEST_DRAWS)
+    cost = patient.stays * (patient.points + WIDTH * patient.panels)
+    affordable = max(int(_BUDGET / cost), _FEWEST_DRAWS)
     count = max(1, min(len(posterior.draws), paths // PATHS_PER_DRAW, affordable))
     # The same evenly spaced draws whatever the seed, so that the choice adds no noise.
     chosen = np.arange(count) * len(posterior.draws) // count
@@ -95,8 +95,6 @@ def build_job(posterior: Posterior, timeline: Timeline, horizon: int, paths: int
         geometry=structure.geometry,
         tables=structure.tables,
         wiring=structure.wiring,
-        guides=np.zeros((patient.stays, GUIDE_SIZE)),
-        rate_moments=np.zeros((patient.stays, 3)),
         admitted=np.array(timeline.admitted, dtype=np.float64),
         discharged=np.array(timeline.discharged, dtype=np.float64),
         lab_gap=_lab_gap(timeline),

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from sampler import slots
 from sampler.jit import inline
-from sampler.lanes import WIDTH, Floats, copy_lanes, exp, load, store
+from sampler.lanes import Floats, Value, add, exp, item, put
 
 EXPONENTIALS = slots.SIZE - slots.LOGARITHMS
 """A profile repeats each logarithmic slot this much further on, as the value itself."""
-PROFILE_SIZE = slots.SIZE + 2 * WIDTH
+PROFILE_SIZE = slots.RECOVERY_OFFSET + EXPONENTIALS
 
 
 class Wiring(NamedTuple):
@@ -25,19 +25,21 @@ class Wiring(NamedTuple):
 
 @inline
 def fill_profile(wiring: Wiring, parameters: Floats, design: Floats, profile: Floats) -> None:
-    copy_lanes(wiring.base, profile, slots.SIZE)
+    """For one chain, or with a last axis on each array for eight."""
+    for slot in range(slots.SIZE):
+        put(item(wiring.base, slot), profile, slot)
     links = wiring.links
     for link in range(len(links)):
-        value = wiring.weights[link] * parameters[links[link, 0]] * design[links[link, 1]]
-        profile[links[link, 2]] += value
-    for slot in range(slots.LOGARITHMS, slots.RECOVERY_OFFSET, WIDTH):
-        store(exp(load(profile, slot)), profile, slot + EXPONENTIALS)
+        value = item(parameters, links[link, 0]) * item(design, links[link, 1])
+        add(item(wiring.weights, link) * value, profile, links[link, 2])
+    for slot in range(slots.LOGARITHMS, slots.RECOVERY_OFFSET):
+        put(exp(item(profile, slot)), profile, slot + EXPONENTIALS)
 
 
 @inline
-def positive(profile: Floats, slot: int) -> float:
+def positive(profile: Floats, slot: int) -> Value:
     """The variance, time scale or shape whose logarithm is in `slot`."""
-    return float(profile[slot + EXPONENTIALS])
+    return item(profile, slot + EXPONENTIALS)
 
 
 @inline
@@ -45,5 +47,5 @@ def add_score(wiring: Wiring, slopes: Floats, design: Floats, score: Floats) -> 
     """Turn derivatives by slot into derivatives by parameter, and add them to `score`."""
     links = wiring.links
     for link in range(len(links)):
-        value = wiring.weights[link] * slopes[links[link, 2]] * design[links[link, 1]]
-        score[links[link, 0]] += value
+        value = item(slopes, links[link, 2]) * item(design, links[link, 1])
+        add(item(wiring.weights, link) * value, score, links[link, 0])

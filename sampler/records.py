@@ -20,7 +20,7 @@ from sampler.geometry import (
     trend_basis,
 )
 from sampler.jit import inline
-from sampler.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros, padded
+from sampler.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros
 
 LAB_AT_HOME, LAB_IN_HOSPITAL, ADMISSION_POINT = range(3)
 NO_EVENT, LEAVES, DIES = range(3)
@@ -69,6 +69,8 @@ class Records(NamedTuple):
     stay_end: Floats
     stay_shape: Floats
     """The stay's basis at its end."""
+    stay_points: Integers
+    """The first point in the stay's segment, after its discharge, and past the segment."""
     stay_panels: Integers
     """The patient's panels that end in the stay's admission and in its discharge."""
     panel_facts: Integers
@@ -87,6 +89,22 @@ def patient_at(records: Records, position: int) -> Patient:
 @inline
 def phase_of(patient: Patient, stay: int) -> int:
     return int(stay >= patient.index_stay) + int(stay > patient.index_stay)
+
+
+@inline
+def end_node(records: Records, patient: Patient, stay: int, end: int) -> int:
+    """The node at a stay's admission, for an `end` of 0, or at its discharge."""
+    return int(records.stay_panels[patient.first_stay + stay, end]) * WIDTH + LAST
+
+
+@inline
+def first_node_after(records: Records, patient: Patient, stay: int) -> int:
+    return end_node(records, patient, stay, 1) + 1
+
+
+@inline
+def first_point_after(records: Records, patient: Patient, stay: int) -> int:
+    return int(records.stay_points[patient.first_stay + stay, 1])
 
 
 def _panels(timeline: Timeline, geometry: Geometry) -> tuple[list[tuple[float, ...]], list[int]]:
@@ -128,7 +146,7 @@ def _points(timeline: Timeline, geometry: Geometry) -> Floats:
     """Rows of day, gap, past stays, role, value, days in, dilution, acuteness and hospital gap."""
     days, stays = timeline.lab_days, len(timeline.admitted)
     count = len(days) + stays
-    rows = np.zeros((padded(count), 9))
+    rows = np.zeros((count, 9))
     begun = np.searchsorted(timeline.admitted, days, side="right")
     past = np.searchsorted(timeline.discharged, days, side="right")
     labs = np.arange(len(days)) + begun
@@ -147,10 +165,12 @@ def _points(timeline: Timeline, geometry: Geometry) -> Floats:
     return rows
 
 
-def _aligned(array: Floats) -> Floats:
-    copy = aligned_zeros(*array.shape)
-    copy[...] = array
-    return copy
+def _segments(points: Floats, stays: int) -> Integers:
+    admissions = np.flatnonzero(points[:, 3] == ADMISSION_POINT)[1:]
+    table = np.empty((stays, 3), np.int64)
+    table[0, 0], table[1:, 0], table[:-1, 2], table[-1, 2] = 0, admissions, admissions, len(points)
+    table[:, 1] = np.searchsorted(points[:, 2], np.arange(stays), side="right")
+    return table
 
 
 def _panel_arrays(geometry: Geometry, tables: Tables, panels: Floats) -> tuple[Floats, Floats]:
@@ -165,13 +185,13 @@ def _panel_arrays(geometry: Geometry, tables: Tables, panels: Floats) -> tuple[F
     basis = aligned_zeros(len(panels), geometry.trend_size + geometry.stay_size, WIDTH)
     basis[:, : geometry.trend_size] = trend_basis(tables, times[:, 0]).transpose(0, 2, 1)
     inside = panels[:, IN_HOSPITAL] == 1
-    shapes = stay_basis(geometry, tables, since[inside])[..., : geometry.stay_size]
+    shapes = stay_basis(geometry, tables, since[inside])
     basis[inside, geometry.trend_size :] = shapes.transpose(0, 2, 1)
     return times, basis
 
 
 def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> Records:
-    patients, point_rows, stay_panels = [], [], []
+    patients, point_rows, stay_points, stay_panels = [], [], [], []
     panel_rows: list[tuple[float, ...]] = []
     first_point = first_stay = first_effect = 0
     for timeline in timelines:
@@ -194,31 +214,33 @@ def pack(timelines: Sequence[Timeline], geometry: Geometry, tables: Tables) -> R
             )
         )
         point_rows.append(_points(timeline, geometry))
+        stay_points.append(_segments(point_rows[-1], stays))
         panel_rows += panels
         stay_panels += last_panels
         first_point += len(point_rows[-1])
         first_stay += stays
-        first_effect += padded(size)
+        first_effect += size
 
     points, panel_table = np.concatenate(point_rows), np.array(panel_rows)
-    point_trend = aligned_zeros(len(points), padded(1 + geometry.trend_size))
+    point_trend = np.empty((len(points), 1 + geometry.trend_size))
     point_trend[:, 0] = -points[:, 4]
-    point_trend[:, 1 : 1 + geometry.trend_size] = trend_basis(tables, points[:, 0])
+    point_trend[:, 1:] = trend_basis(tables, points[:, 0])
     admitted = np.concatenate([timeline.admitted for timeline in timelines])
     ends = np.concatenate([np.minimum(timeline.discharged, timeline.end) for timeline in timelines])
     panel_times, panel_basis = _panel_arrays(geometry, tables, panel_table)
     return Records(
         patients=np.array(patients, dtype=np.int64),
-        point_day=_aligned(points[:, 0]),
-        point_gap=_aligned(points[:, 1]),
-        point_hospital_gap=_aligned(points[:, 8]),
-        point_dilution=_aligned(points[:, 6]),
-        point_acuteness=_aligned(points[:, 7]),
+        point_day=np.ascontiguousarray(points[:, 0]),
+        point_gap=np.ascontiguousarray(points[:, 1]),
+        point_hospital_gap=np.ascontiguousarray(points[:, 8]),
+        point_dilution=np.ascontiguousarray(points[:, 6]),
+        point_acuteness=np.ascontiguousarray(points[:, 7]),
         point_facts=points[:, 2:4].astype(np.int64, order="C"),
         point_trend=point_trend,
-        point_shape=_aligned(stay_basis(geometry, tables, points[:, 5])),
+        point_shape=np.ascontiguousarray(stay_basis(geometry, tables, points[:, 5])),
         stay_end=ends,
-        stay_shape=_aligned(stay_basis(geometry, tables, ends - admitted)),
+        stay_shape=np.ascontiguousarray(stay_basis(geometry, tables, ends - admitted)),
+        stay_points=np.concatenate(stay_points),
         stay_panels=np.array(stay_panels, dtype=np.int64).reshape(-1, 2),
         panel_facts=panel_table[:, :4].astype(np.int64, order="C"),
         panel_times=panel_times,

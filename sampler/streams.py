@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.jit import inline, part
-from sampler.lanes import Floats
+from sampler.lanes import WIDTH, Floats, Lanes, aligned_zeros, log, splat, sqrt, uniforms
 
 Stream = NDArray[np.uint64]
+Streams = NDArray[np.uint64]
+"""A stream for each lane, as a column."""
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088
@@ -32,6 +34,10 @@ def _ziggurat_edges() -> Floats:
 _EDGES = _ziggurat_edges()
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 
+# Taylor's series in x², highest term first. Up to a quarter turn they are right to 1e-11.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+
 
 def stream_key(*entropy: int) -> np.uint64:
     """One well-mixed word from a seed and whatever else tells its uses apart."""
@@ -42,6 +48,10 @@ def empty_stream() -> Stream:
     return np.zeros(4, np.uint64)
 
 
+def empty_streams() -> Streams:
+    return aligned_zeros(4, WIDTH).view(np.uint64)
+
+
 @inline
 def start_stream(stream: Stream, key: np.uint64, position: int) -> None:
     """Fill the state from the SplitMix64 sequence of `key`, four words to a position."""
@@ -50,6 +60,12 @@ def start_stream(stream: Stream, key: np.uint64, position: int) -> None:
         mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         stream[word] = mixed ^ (mixed >> np.uint64(31))
+
+
+@inline
+def start_streams(streams: Streams, key: np.uint64, position: int) -> None:
+    for lane in range(WIDTH):
+        start_stream(streams[:, lane], key, WIDTH * position + lane)
 
 
 @inline
@@ -106,6 +122,24 @@ def normal(stream: Stream) -> float:
     if abs(value) < _EDGES[layer + np.uint64(1)]:
         return value
     return _normal_off_core(stream, layer, value)
+
+
+@inline
+def _series(terms: tuple[float, ...], x: Lanes) -> Lanes:
+    value = splat(terms[0])
+    for term in terms[1:]:
+        value = value * x + term
+    return value
+
+
+@inline
+def normals(streams: Streams) -> tuple[Lanes, Lanes]:
+    """Two in each lane, by Box and Muller's method, which has no branch."""
+    radius = sqrt(-2.0 * log(uniforms(streams)))
+    half_angle = math.pi * (uniforms(streams) - 0.5)
+    square = half_angle * half_angle
+    sine, cosine = half_angle * _series(_SINE, square), _series(_COSINE, square)
+    return radius * (2.0 * sine * cosine), radius * (cosine * cosine - sine * sine)
 
 
 @part

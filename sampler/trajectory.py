@@ -1,42 +1,54 @@
 """Hemoglobin without its wander: the trend, plus what is left of each stay's effect."""
 
-import math
-
 from sampler import slots
 from sampler.geometry import Geometry
-from sampler.jit import inline
+from sampler.jit import inline, part
 from sampler.lanes import (
     WIDTH,
     Floats,
     Lanes,
+    Value,
     at_least,
+    at_most,
     exp,
     item,
-    load,
+    put,
     splat,
-    store,
-    where_below,
 )
+from sampler.linear import QUAD, dot, plus_scaled, put_quad, quad_at, zero_quad
 from sampler.profile import positive
-from sampler.records import IN_HOSPITAL, PAST, Patient, Records
+from sampler.records import (
+    IN_HOSPITAL,
+    LAB_IN_HOSPITAL,
+    PAST,
+    ROLE,
+    Patient,
+    Records,
+    first_node_after,
+    first_point_after,
+)
 from sampler.workspace import Effects, Rates
 
 # Below this, products of decays would turn subnormal, which some processors handle slowly.
 LEAST_EXPONENT = -50.0
+GREATEST_LOG_RATE = 50.0
 
 
 @inline
-def recovery_clock(days_since: Lanes, delay: float) -> Lanes:
+def recovery_clock(days_since: Value, delay: Value) -> Value:
     """s²/(s + delay) for s days since discharge: at rest at first, then `delay` days behind."""
-    elapsed = at_least(days_since, 0.0)
-    return elapsed * elapsed / (elapsed + delay)
+    return days_since * days_since / (days_since + delay)
 
 
 @inline
-def remaining(days_since: Lanes, recovery_rate: float, delay: float) -> Lanes:
-    """The share of a stay's effect that is left, exp(−λ × clock); 0 before the discharge."""
-    left = exp(at_least(-recovery_rate * recovery_clock(days_since, delay), LEAST_EXPONENT))
-    return where_below(days_since, 0.0, 0.0, left)
+def remaining(days_since: Value, recovery_rate: Value, delay: Value) -> Value:
+    """The share of a stay's effect that is left: exp(−λ × clock)."""
+    return exp(at_least(-recovery_rate * recovery_clock(days_since, delay), LEAST_EXPONENT))
+
+
+@inline
+def recovery_rate_of(rates: Rates, stay: int) -> Value:
+    return exp(at_most(item(rates.log_rates, stay), GREATEST_LOG_RATE))
 
 
 @inline
@@ -46,51 +58,68 @@ def stay_column(geometry: Geometry, stay: int) -> int:
 
 
 @inline
-def first_panel_after(records: Records, patient: Patient, stay: int) -> int:
-    return int(records.stay_panels[patient.first_stay + stay, 1]) + 1
+def days_after(records: Records, patient: Patient, stay: int, node: int) -> float:
+    """From a stay's end to a later node."""
+    day = item(records.panel_times, patient.first_panel + (node >> 3), 0, node & (WIDTH - 1))
+    return float(max(day - item(records.stay_end, patient.first_stay + stay), 0.0))
 
 
-@inline
+@part
 def fill_decay(
     records: Records, patient: Patient, profile: Floats, stay: int, rates: Rates
 ) -> None:
     """Bring one stay's decays in line with its recovery rate."""
-    recovery_rate = math.exp(min(rates.log_rates[stay], 50.0))
-    delay = positive(profile, slots.RECOVERY_DELAY)
+    rate, delay = recovery_rate_of(rates, stay), positive(profile, slots.RECOVERY_DELAY)
     end = records.stay_end[patient.first_stay + stay]
-    for point in range(0, patient.points, WIDTH):
-        since = load(records.point_day, patient.first_point + point) - end
-        store(remaining(since, recovery_rate, delay), rates.point_decay, stay, point)
-    for panel in range(first_panel_after(records, patient, stay), patient.panels):
-        since = at_least(load(records.panel_times, patient.first_panel + panel, 0, 0) - end, 0.0)
-        store(remaining(since, recovery_rate, delay), rates.panel_decay, stay, panel * WIDTH)
+    for point in range(first_point_after(records, patient, stay), patient.points):
+        since = item(records.point_day, patient.first_point + point) - end
+        put(remaining(since, rate, delay), rates.point_decay, stay, point)
+    for node in range(first_node_after(records, patient, stay), patient.panels * WIDTH):
+        since = days_after(records, patient, stay, node)
+        put(remaining(since, rate, delay), rates.node_decay, stay, node)
 
 
 @inline
 def fill_hemoglobin(
-    records: Records, geometry: Geometry, patient: Patient, rates: Rates, effects: Effects
+    records: Records, geometry: Geometry, patient: Patient, decay: Floats, effects: Effects
 ) -> None:
-    """From θ, each stay's amplitude and hemoglobin at every node."""
-    values, basis = effects.values, records.panel_basis
-    for stay in range(patient.stays):
-        column, amplitude = stay_column(geometry, stay), 0.0
-        for k in range(geometry.stay_size):
-            shape = item(records.stay_shape, patient.first_stay + stay, k)
-            amplitude += shape * item(values, column + k)
-        effects.amplitudes[stay] = amplitude
+    """At every node."""
+    values = effects.values
     for panel in range(patient.panels):
         at = patient.first_panel + panel
-        past = records.panel_facts[at, PAST]
-        trend = stays = splat(0.0)
+        past, basis = records.panel_facts[at, PAST], records.panel_basis[at]
+        column, node = stay_column(geometry, past), panel * WIDTH
+        early = late = zero_quad()
         for k in range(geometry.trend_size):
-            trend = trend + item(values, 1 + k) * load(basis, at, k, 0)
+            early = plus_scaled(early, item(values, 1 + k), quad_at(basis, k, 0))
+            late = plus_scaled(late, item(values, 1 + k), quad_at(basis, k, QUAD))
+        for k in range(geometry.stay_size * records.panel_facts[at, IN_HOSPITAL]):
+            value, row = item(values, column + k), geometry.trend_size + k
+            early = plus_scaled(early, value, quad_at(basis, row, 0))
+            late = plus_scaled(late, value, quad_at(basis, row, QUAD))
         for stay in range(past):
-            left = load(rates.panel_decay, stay, panel * WIDTH)
-            stays = stays + item(effects.amplitudes, stay) * left
-        if records.panel_facts[at, IN_HOSPITAL]:
-            column = stay_column(geometry, past)
-            for k in range(geometry.stay_size):
-                stays = stays + item(values, column + k) * load(
-                    basis, at, geometry.trend_size + k, 0
-                )
-        store(trend + stays, effects.hemoglobin, panel * WIDTH)
+            amplitude = item(effects.amplitudes, stay)
+            early = plus_scaled(early, amplitude, quad_at(decay, stay, node))
+            late = plus_scaled(late, amplitude, quad_at(decay, stay, node + QUAD))
+        put_quad(early, effects.hemoglobin, node)
+        put_quad(late, effects.hemoglobin, node + QUAD)
+
+
+@inline
+def point_value(
+    records: Records,
+    geometry: Geometry,
+    patient: Patient,
+    decay: Floats,
+    effects: Effects,
+    point: int,
+) -> Lanes:
+    """Hemoglobin at a point, less the lab's value."""
+    at, value = patient.first_point + point, splat(0.0)
+    past = records.point_facts[at, PAST]
+    for stay in range(past):
+        value = value + item(effects.amplitudes, stay) * item(decay, stay, point)
+    if records.point_facts[at, ROLE] == LAB_IN_HOSPITAL:
+        coefficients = effects.values[stay_column(geometry, past) :]
+        value = value + dot(records.point_shape[at], coefficients, geometry.stay_size)
+    return value + dot(records.point_trend[at], effects.values, 1 + geometry.trend_size)

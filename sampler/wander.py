@@ -4,40 +4,50 @@ A lab is the trajectory plus two Ornstein–Uhlenbeck terms plus white noise. Th
 depend only on the labs' times, so one set whitens the labs and every design column alike.
 """
 
-import math
-
 from sampler import slots
 from sampler.jit import inline
-from sampler.lanes import WIDTH, Floats, Lanes, at_least, exp, item, load, prefetch, store
+from sampler.lanes import Floats, Lanes, Value, at_least, exp, item, log, put, splat, sqrt
 from sampler.profile import positive
 from sampler.records import ADMISSION_POINT, ROLE, Patient, Records
 from sampler.trajectory import LEAST_EXPONENT
 from sampler.workspace import (
-    FAST_FAST,
+    EARLIER,
     FAST_GAIN,
     FAST_KEEP,
     INVERSE_SD,
-    SLOW_FAST,
     SLOW_GAIN,
     SLOW_KEEP,
     SLOW_SLOW,
     Setting,
 )
 
+Covariance = tuple[Lanes, Lanes, Lanes]
+"""Of the slow wander, of both, and of the fast."""
+Gains = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+
+_FACTORS_PER_LOGARITHM = 32
+
 
 @inline
-def keeps(profile: Floats, days: Lanes, hospital_days: Lanes) -> tuple[Lanes, Lanes]:
+def fading(profile: Floats) -> tuple[Value, Value, Value]:
+    """For each day, the rates of the slow wander, of its extra in hospital, and of the fast."""
+    slow, fast = positive(profile, slots.SLOW_DAYS), positive(profile, slots.FAST_DAYS)
+    return 1.0 / slow, positive(profile, slots.SLOW_HOSPITAL_RATE), 1.0 / fast
+
+
+@inline
+def keeps(
+    rates: tuple[Value, Value, Value], days: Value, hospital_days: Value
+) -> tuple[Lanes, Lanes]:
     """The shares of the slow and the fast wander that outlast some days, partly in hospital."""
-    slow = days * (-1.0 / positive(profile, slots.SLOW_DAYS))
-    slow = slow - hospital_days * positive(profile, slots.SLOW_HOSPITAL_RATE)
-    fast = days * (-1.0 / positive(profile, slots.FAST_DAYS))
+    slow, fast = -days * rates[0] - hospital_days * rates[1], -days * rates[2]
     return exp(at_least(slow, LEAST_EXPONENT)), exp(at_least(fast, LEAST_EXPONENT))
 
 
 @inline
 def drift(
-    profile: Floats, covariance: tuple[float, float, float], slow_keep: float, fast_keep: float
-) -> tuple[float, float, float]:
+    profile: Floats, covariance: Covariance, slow_keep: Lanes, fast_keep: Lanes
+) -> Covariance:
     """The wanders' covariance after a gap over which they keep these shares of their values."""
     slow, fast = positive(profile, slots.SLOW_VARIANCE), positive(profile, slots.FAST_VARIANCE)
     return (
@@ -48,62 +58,69 @@ def drift(
 
 
 @inline
-def lab_variance(profile: Floats, acuteness: float) -> float:
-    return positive(profile, slots.LAB_VARIANCE) + acuteness * positive(
-        profile, slots.ACUTE_VARIANCE
-    )
+def covariance_at(array: Floats, first: int) -> Covariance:
+    return item(array, first), item(array, first + 1), item(array, first + 2)
 
 
 @inline
-def fill_gains(records: Records, patient: Patient, setting: Setting) -> float:
+def _put_covariance(covariance: Covariance, array: Floats, first: int) -> None:
+    put(covariance[0], array, first)
+    put(covariance[1], array, first + 1)
+    put(covariance[2], array, first + 2)
+
+
+@inline
+def fill_gains(records: Records, patient: Patient, setting: Setting) -> Lanes:
     """Run the filter's variances. Returns −½ log det of the labs' noise covariance."""
-    profile, gains = setting.profile, setting.gains
-    for point in range(0, patient.points, WIDTH):
-        gap = load(records.point_gap, patient.first_point + point)
-        slow_keep, fast_keep = keeps(
-            profile, gap, load(records.point_hospital_gap, patient.first_point + point)
-        )
-        store(slow_keep, gains, SLOW_KEEP, point)
-        store(fast_keep, gains, FAST_KEEP, point)
-    covariance = (0.0, 0.0, 0.0)
-    log_root, product = 0.0, 1.0
+    profile, rates = setting.profile, fading(setting.profile)
     for point in range(patient.points):
-        # This loop waits on its divisions, which leaves time to fetch what the design will read.
-        for column in range(0, records.point_trend.shape[1], WIDTH):
-            prefetch(records.point_trend, patient.first_point + point, column)
-        prefetch(records.point_shape, patient.first_point + point, 0)
-        if records.point_facts[patient.first_point + point, ROLE] == ADMISSION_POINT:
+        at = patient.first_point + point
+        kept = keeps(rates, item(records.point_gap, at), item(records.point_hospital_gap, at))
+        put(kept[0], setting.gains, point, SLOW_KEEP)
+        put(kept[1], setting.gains, point, FAST_KEEP)
+    covariance = (splat(0.0), splat(0.0), splat(0.0))
+    log_root, product = splat(0.0), splat(1.0)
+    for point in range(patient.points):
+        at, gains = patient.first_point + point, setting.gains[point]
+        if (point + 1) % _FACTORS_PER_LOGARITHM == 0:
+            log_root, product = log_root + log(product), splat(1.0)
+        if records.point_facts[at, ROLE] == ADMISSION_POINT:
             continue
+        _put_covariance(covariance, gains, EARLIER)
         slow, both, fast = drift(
-            profile, covariance, item(gains, SLOW_KEEP, point), item(gains, FAST_KEEP, point)
+            profile, covariance, item(gains, SLOW_KEEP), item(gains, FAST_KEEP)
         )
-        acuteness = item(records.point_acuteness, patient.first_point + point)
-        precision = 1.0 / (slow + 2.0 * both + fast + lab_variance(profile, acuteness))
-        slow_gain, fast_gain = (slow + both) * precision, (fast + both) * precision
+        noise = item(records.point_acuteness, at) * positive(profile, slots.ACUTE_VARIANCE)
+        with_slow, with_fast = slow + both, fast + both
+        precision = 1.0 / (with_slow + with_fast + (noise + positive(profile, slots.LAB_VARIANCE)))
+        slow_gain, fast_gain = with_slow * precision, with_fast * precision
         covariance = (
-            slow - slow_gain * (slow + both),
-            both - slow_gain * (fast + both),
-            fast - fast_gain * (fast + both),
+            slow - slow_gain * with_slow,
+            both - slow_gain * with_fast,
+            fast - fast_gain * with_fast,
         )
-        gains[SLOW_GAIN, point], gains[FAST_GAIN, point] = slow_gain, fast_gain
-        gains[INVERSE_SD, point] = math.sqrt(precision)
-        product *= gains[INVERSE_SD, point]
-        if not 1e-150 < product < 1e150:
-            log_root, product = log_root + math.log(product), 1.0
-    scalars = setting.scalars
-    scalars[SLOW_SLOW], scalars[SLOW_FAST], scalars[FAST_FAST] = covariance
-    return log_root + math.log(product)
+        put(slow_gain, gains, SLOW_GAIN)
+        put(fast_gain, gains, FAST_GAIN)
+        put(sqrt(precision), gains, INVERSE_SD)
+        product = product * item(gains, INVERSE_SD)
+    _put_covariance(covariance, setting.scalars, SLOW_SLOW)
+    return log_root + log(product)
 
 
 @inline
-def filter_step(
-    gains: Floats, point: int, value: Lanes, slow: Lanes, fast: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
-    """One lab of eight series: the whitened value, and the filtered slow and fast wander."""
-    slow, fast = slow * item(gains, SLOW_KEEP, point), fast * item(gains, FAST_KEEP, point)
+def gains_at(gains: Floats, point: int) -> Gains:
+    at = gains[point]
+    slow_keep, fast_keep = item(at, SLOW_KEEP), item(at, FAST_KEEP)
+    return slow_keep, fast_keep, item(at, SLOW_GAIN), item(at, FAST_GAIN), item(at, INVERSE_SD)
+
+
+@inline
+def filter_step(gains: Gains, value: Value, slow: Lanes, fast: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """One lab: the whitened value, and the filtered slow and fast wander."""
+    slow, fast = slow * gains[SLOW_KEEP], fast * gains[FAST_KEEP]
     surprise = value - slow - fast
     return (
-        surprise * item(gains, INVERSE_SD, point),
-        slow + surprise * item(gains, SLOW_GAIN, point),
-        fast + surprise * item(gains, FAST_GAIN, point),
+        surprise * gains[INVERSE_SD],
+        slow + surprise * gains[SLOW_GAIN],
+        fast + surprise * gains[FAST_GAIN],
     )

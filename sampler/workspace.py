@@ -1,21 +1,25 @@
-"""The memory that one thread needs to work on one patient at a time."""
+"""The memory that one thread needs to run eight chains of one patient. Arrays end in the lanes."""
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sampler.geometry import Geometry
-from sampler.lanes import WIDTH, Floats, Integers, aligned_zeros, padded
+from sampler.lanes import WIDTH, Floats, lane_zeros
+from sampler.linear import QUAD
 from sampler.profile import PROFILE_SIZE
 from sampler.records import Patient, Records
 
-# Rows of `Setting.gains`.
-SLOW_KEEP, FAST_KEEP, SLOW_GAIN, FAST_GAIN, INVERSE_SD = range(5)
-# Entries of `Setting.scalars`.
+# For each point in `Setting.gains`. The last three are the wanders' covariance a lab earlier.
+SLOW_KEEP, FAST_KEEP, SLOW_GAIN, FAST_GAIN, INVERSE_SD, EARLIER = range(6)
+GAINS = EARLIER + 3
+# Entries of `Setting.scalars`. The covariance is that after the last lab.
 GAUSSIAN_CONSTANT, EVENT_CONSTANT, SLOW_SLOW, SLOW_FAST, FAST_FAST, EVENT_COUNTS = range(6)
 # Entries of `Rates.scalars` and `Effects.scalars`.
 LOG_MARGINAL, LOG_WEIGHT = 0, 0
 EXPOSURES = 1
+EFFECT_SCALARS = EXPOSURES + 2
+
+CARRIED = 3
+"""What a segment passes to the next: the filtered slow and fast wander, and an amplitude."""
 
 
 class Setting(NamedTuple):
@@ -25,7 +29,7 @@ class Setting(NamedTuple):
     gains: Floats
     """The wander's Kalman filter at each point."""
     baseline: Floats
-    """For each panel, weight × hazard at the reference hemoglobin: of leaving, and of death."""
+    """At each node, the log hazards without their term in hemoglobin: of leaving, and of death."""
     scalars: Floats
 
 
@@ -34,13 +38,10 @@ class Rates(NamedTuple):
 
     log_rates: Floats
     point_decay: Floats
-    """What is left of each stay's effect, at each point; 0 before its discharge."""
-    panel_decay: Floats
+    """What is left of each stay's effect, at each point after its discharge."""
+    node_decay: Floats
     factor: Floats
-    """R, lower triangular, with RᵀR the precision of θ and its linear term in column 0."""
-    inverse_pivots: Floats
-    filtered: Floats
-    """Each column's filtered slow and fast wander, after the last lab."""
+    """The rows of R for the trend; then for each stay its rows of R, and those that it carries."""
     scalars: Floats
 
 
@@ -53,19 +54,25 @@ class Effects(NamedTuple):
     """Rθ, which is standard normal under the Gaussian part."""
     amplitudes: Floats
     """Each stay's effect at its end."""
+    filtered: Floats
+    """After each segment, the slow and the fast wander filtered from hemoglobin less the labs."""
     hemoglobin: Floats
-    """At each panel's nodes, without the wander."""
+    """At each node, without the wander."""
     scalars: Floats
 
 
 class Scratch(NamedTuple):
     rows: Floats
-    """The whitened least-squares system: a row for each lab and for each prior."""
-    first_rows: Integers
-    """For each eight columns, the first row that is not zero in them."""
-    admission_rows: Floats
+    """A segment's labs, whitened."""
     filter_states: Floats
-    """The filter's state for each column after each lab, or only the latest if there is one row."""
+    """The filter's slow and fast state for each column; for gradients, before each lab too."""
+    admission: Floats
+    """The design at a segment's admission."""
+    form: Floats
+    pairs: Floats
+    pulls: Floats
+    """For each segment, half the later segments' slope by the filtered wander that it carries."""
+    front: Floats
     point_values: Floats
     intensity: Floats
 
@@ -84,55 +91,60 @@ class Extent(NamedTuple):
 
     points: int
     stays: int
-    panels: int
+    nodes: int
+    size: int
     rows: int
     width: int
 
 
 def extent_of(records: Records, geometry: Geometry) -> Extent:
     largest = Patient(*records.patients.max(axis=0).tolist())
-    # Room for a stay's basis to overhang a row, and an odd number of cache lines in each row.
-    width = (padded(largest.size) + padded(geometry.stay_size)) | WIDTH
-    rows = padded(largest.points + largest.size)
-    return Extent(padded(largest.points), largest.stays, largest.panels, rows, width)
+    segment = int((records.stay_points[:, -1] - records.stay_points[:, 0]).max())
+    front = geometry.trend_size + CARRIED + largest.stays + geometry.stay_size
+    # An odd number of cache lines in each row keeps a column from crowding one cache set.
+    width = (front + QUAD - 1) | 1
+    nodes, rows = largest.panels * WIDTH, segment + 2 * CARRIED
+    return Extent(largest.points, largest.stays, nodes, largest.size, rows, width)
 
 
 def allocate(records: Records, geometry: Geometry, *, keep_filter: bool = False) -> Workspace:
     """Room for the largest patient. Gradients need `keep_filter`."""
-    points, stays, panels, rows, width = extent_of(records, geometry)
+    points, stays, nodes, size, rows, width = extent_of(records, geometry)
 
     def rates() -> Rates:
         return Rates(
-            log_rates=aligned_zeros(padded(stays)),
-            point_decay=aligned_zeros(stays, points),
-            panel_decay=aligned_zeros(stays, panels * WIDTH),
-            factor=aligned_zeros(width, width),
-            inverse_pivots=aligned_zeros(width),
-            filtered=aligned_zeros(2, width),
-            scalars=np.zeros(WIDTH),
+            log_rates=lane_zeros(stays),
+            point_decay=lane_zeros(stays, points),
+            node_decay=lane_zeros(stays, nodes),
+            factor=lane_zeros(size + CARRIED * stays, width),
+            scalars=lane_zeros(1),
         )
 
     def effects() -> Effects:
         return Effects(
-            values=aligned_zeros(width),
-            whitened=aligned_zeros(width),
-            amplitudes=aligned_zeros(padded(stays)),
-            hemoglobin=aligned_zeros(panels * WIDTH),
-            scalars=np.zeros(WIDTH),
+            values=lane_zeros(size),
+            whitened=lane_zeros(size),
+            amplitudes=lane_zeros(stays),
+            filtered=lane_zeros(2 * stays),
+            hemoglobin=lane_zeros(nodes),
+            scalars=lane_zeros(EFFECT_SCALARS),
         )
 
     setting = Setting(
-        profile=aligned_zeros(PROFILE_SIZE),
-        gains=aligned_zeros(5, points),
-        baseline=aligned_zeros(2, panels * WIDTH),
-        scalars=np.zeros(WIDTH),
+        profile=lane_zeros(PROFILE_SIZE),
+        gains=lane_zeros(points, GAINS),
+        baseline=lane_zeros(2, nodes),
+        scalars=lane_zeros(EVENT_COUNTS + 2),
     )
     scratch = Scratch(
-        rows=aligned_zeros(rows, width),
-        first_rows=np.zeros(width // WIDTH, np.int64),
-        admission_rows=aligned_zeros(stays, width),
-        filter_states=aligned_zeros(points + 1 if keep_filter else 1, 2, width),
-        point_values=aligned_zeros(2, points),
-        intensity=aligned_zeros(2, panels * WIDTH),
+        rows=lane_zeros(rows, width),
+        filter_states=lane_zeros(2 * rows if keep_filter else 2, width),
+        admission=lane_zeros(width),
+        form=lane_zeros(width, width),
+        pairs=lane_zeros(3 * CARRIED, width),
+        pulls=lane_zeros(CARRIED * stays, width),
+        front=lane_zeros(width),
+        point_values=lane_zeros(2, points),
+        intensity=lane_zeros(2, nodes),
     )
     return Workspace(setting, rates(), effects(), rates(), effects(), scratch)

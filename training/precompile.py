@@ -7,21 +7,21 @@ from sampler.forecaster import Forecaster
 from sampler.presets import preset
 from training.cohort.simulate import simulate_timelines
 from training.fit.blocks import BLOCKS
-from training.fit.chain import Chain
+from training.fit.chains import Chains
 from training.fit.problem import FEWEST_PATIENTS, pose
-from training.fit.tuning import blank_guides, initial_state
+from training.fit.tuning import blank_guides, initial_states
 
 
 def compile_training() -> None:
     timelines = list(simulate_timelines(FEWEST_PATIENTS, seed=1))
     problem = pose(timelines, preset("extended"), has_death_data=True)
     generator = np.random.default_rng(1)
-    chain = Chain(problem, initial_state(problem, generator), blank_guides(problem))
-    chain.end_maps = chain.map_ends(chain.state.log_rates)
-    chain.move_patients(generator)
-    chain.log_densities(np.arange(1))
+    chains = Chains(problem, initial_states(problem, generator), blank_guides(problem))
+    chains.end_maps = chains.map_ends(chains.states.log_rates[:, 0])
+    chains.move_patients(generator)
+    chains.log_densities(chains.everyone)
     for kind in BLOCKS:
-        block = kind(chain)
+        block = kind(chains)
         block.log_density(block.position)
 
 

@@ -30,7 +30,7 @@ def _shown_sample_sizes(document: Document, seeds: Sequence[int]) -> list[float]
         for seed in seeds
     )
     draws = np.array(
-        [simulate(job, seed, 0).futures.monitors for job, seed in zip(jobs, seeds, strict=True)]
+        [simulate(job, seed, 0).monitors for job, seed in zip(jobs, seeds, strict=True)]
     )
     return list(draws.var(axis=(0, 1)) / draws.mean(axis=1).var(axis=0, ddof=1))
 

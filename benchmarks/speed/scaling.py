@@ -1,13 +1,13 @@
 """How the time of a sweep and the memory of a fit grow with the cohort.
 
-Each size is read from a cohort folder, as `train` reads it, and one chain sweeps on one core. The
-chain starts at the true parameters, so it needs no pilot. Both sizes get the same step size and
+Each size is read from a cohort folder, as `train` reads it, and eight chains sweep on one core.
+They start at the true parameters, so they need no pilot. Both sizes get the same step size and
 random numbers, and so take the same number of gradients.
 """
 
 import tempfile
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +21,10 @@ from sampler.presets import preset
 from training.cohort.folder import read_cohort
 from training.cohort.truth import true_parameters
 from training.fit.blocks import BLOCKS
-from training.fit.chain import Chain
+from training.fit.chains import Chains
 from training.fit.problem import FitProblem, pose
 from training.fit.sweep import Tuning, sweep
-from training.fit.tuning import blank_guides, initial_state
+from training.fit.tuning import blank_guides, initial_states, outer_information
 
 _SETTLING_PASSES = 10
 _STEP_SIZE = 0.5
@@ -38,23 +38,17 @@ class Cost:
     peak_megabytes: float
 
 
-def _cheaply_tuned(problem: FitProblem) -> tuple[Chain, Tuning]:
-    generator = np.random.default_rng(0)
-    state = replace(
-        initial_state(problem, generator), parameters=true_parameters(problem.structure)
-    )
-    chain = Chain(problem, state, blank_guides(problem))
+def _cheaply_tuned(problem: FitProblem) -> tuple[Chains, Tuning]:
+    generator, guides = np.random.default_rng(0), blank_guides(problem)
+    chains = Chains(problem, initial_states(problem, generator), guides)
+    chains.states.parameters[:] = true_parameters(problem.structure)
     for _ in range(_SETTLING_PASSES):
-        chain.move_patients(generator)
-    chain.end_maps = chain.map_ends(chain.state.log_rates)
-    chain.move_patients(generator)
-    informations = []
-    for block in (kind(chain) for kind in BLOCKS):
-        scores = block.likelihood(block.position, rows=len(chain.design))[1]
-        informations.append(scores.T @ scores + block.tail_information())
-    event, marginal = informations
+        chains.move_patients(generator)
+    chains.end_maps = chains.map_ends(chains.states.log_rates.mean(axis=1))
+    chains.move_patients(generator)
+    event, marginal = (outer_information(kind(chains))[2] for kind in BLOCKS)
     step_sizes = np.full(len(BLOCKS), _STEP_SIZE)
-    return chain, Tuning(chain.guides, event, marginal, step_sizes, chain.end_maps)
+    return chains, Tuning(guides, event, marginal, step_sizes, chains.end_maps)
 
 
 def cost_of_sweeps(folder: Path, plan: Plan) -> Cost:
@@ -64,12 +58,12 @@ def cost_of_sweeps(folder: Path, plan: Plan) -> Cost:
     problem = pose(timelines, preset(plan.preset), has_death_data=cohort.has_death_data)
     reading = time.perf_counter() - began
     with pinned(ONE_CORE), threadpool_limits(limits=1):
-        chain, tuning = _cheaply_tuned(problem)
-        sweep(chain, tuning, np.random.default_rng(0))
+        chains, tuning = _cheaply_tuned(problem)
+        sweep(chains, tuning, np.random.default_rng(0))
         began = time.perf_counter()
-        rates = [sweep(chain, tuning, np.random.default_rng([1, k])) for k in range(plan.sweeps)]
+        rates = [sweep(chains, tuning, np.random.default_rng([1, k])) for k in range(plan.sweeps)]
         seconds = (time.perf_counter() - began) / plan.sweeps
-    return Cost(reading, seconds, float(np.mean(rates, axis=0).min()), peak_megabytes())
+    return Cost(reading, seconds, float(np.mean(rates, axis=(0, 1)).min()), peak_megabytes())
 
 
 def _cost(patients: int, plan: Plan) -> Cost:
@@ -80,7 +74,7 @@ def _cost(patients: int, plan: Plan) -> Cost:
 
 
 def measure(plan: Plan) -> list[Figure]:
-    work, figures = f"Ten times the cohort, {plan.preset}, one chain", []
+    work, figures = f"Ten times the cohort, {plan.preset}, eight chains", []
     costs = {patients: _cost(patients, plan) for patients in (plan.patients, 10 * plan.patients)}
     for patients, cost in costs.items():
         size, note = f"{patients:,} patients", f"lowest acceptance rate {cost.acceptance:.2f}"

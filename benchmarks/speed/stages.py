@@ -1,8 +1,8 @@
 """Where the time of one usual request goes.
 
 Each round sends a real request, and then does the same work here, piece by piece, on the same core.
-One kernel runs the chain, the simulation and the daily paths together, so these three are found by
-running it with and without each; the summary and HTTP are likewise what is left of a larger whole.
+One kernel runs the simulation and the daily paths together, so these are found by running it with
+and without the paths; the summary and HTTP are likewise what is left of a larger whole.
 """
 
 import tempfile
@@ -19,7 +19,6 @@ from threadpoolctl import threadpool_limits
 from benchmarks.speed.client import FORECAST, Connection, server
 from benchmarks.speed.figures import Figure
 from benchmarks.speed.histories import at_discharge, encoded
-from benchmarks.speed.peers.ours import run_chain
 from benchmarks.speed.plan import Plan
 from benchmarks.speed.processes import ONE_CORE, pinned
 from hemocast.archive import starter_model
@@ -30,6 +29,7 @@ from hemocast.store import Store
 from hemocast.store.columns import now
 from hemocast.store.forecasts import StoredForecast
 from hemocast.text import load_json
+from sampler.forecast_chain import sample_starts
 from sampler.posterior import build_job, read_posterior
 from sampler.simulation import simulate
 from service.forecasting import RELEASE
@@ -78,7 +78,7 @@ class _Pieces:
         timed("store", self._keep, history, forecast, timed("serialise", serialize, forecast))
         horizon, paths, seed = options.horizon_days, options.trajectories, options.seed
         job = timed("pack", build_job, self._posterior, timeline, horizon, paths, seed)
-        timed("chain", run_chain, job, seed)
+        timed("chain", sample_starts, job, seed)
         timed("risks only", simulate, job, seed, 0)
         timed("with paths", simulate, job, seed, horizon + 1)
 

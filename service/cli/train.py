@@ -51,7 +51,7 @@ def train(
     demonstration: Annotated[
         bool, typer.Option("--demonstration", help="Mark it as not for clinical decisions.")
     ] = False,
-    chains: Annotated[int, typer.Option(min=2, max=64, help="Independent chains.")] = 4,
+    chains: Annotated[int, typer.Option(min=2, max=64, help="Chains; they run in eights.")] = 8,
     seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Fixes the draws.")] = 1,
     draws: Annotated[int, typer.Option(min=100, max=20_000, help="Draws to store.")] = 1000,
     workers: Annotated[

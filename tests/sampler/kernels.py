@@ -7,18 +7,17 @@ import numpy as np
 
 from hemocast.model import FittedModel
 from sampler.covariates import summarize, to_numbers
-from sampler.forecast_chain import MONITORS, sample_posterior
+from sampler.forecast_chain import sample_starts
 from sampler.lanes import WIDTH
 from sampler.patient_chain import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.posterior import build_job, read_posterior
 from sampler.records import Patient
-from sampler.streams import empty_stream, stream_key
-from sampler.workspace import LOG_MARGINAL, LOG_WEIGHT, allocate
+from sampler.workspace import CARRIED, LOG_MARGINAL, LOG_WEIGHT
 from tests.sampler.cases import COVARIATES
-from training.fit.chain import Chain
+from training.fit.chains import ABREAST, Chains
 from training.fit.problem import build_problem
 from training.fit.sweep import Tuning
-from training.fit.tuning import initial_state
+from training.fit.tuning import initial_states
 
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 """The kernels leave this out of each normal density."""
@@ -33,53 +32,78 @@ def random_guides(problem, generator):
     return guides
 
 
-def guided_chain(problem, draw, generator):
-    """A population chain at `draw`, with random latent states, guides and end maps."""
-    state = initial_state(problem, generator)
-    state.whitened[:] = generator.standard_normal(len(state.whitened))
-    state.log_rates[:] = generator.normal(-3.3, 0.8, len(state.log_rates))
-    chain = Chain(problem, replace(state, parameters=draw), random_guides(problem, generator))
-    chain.end_maps = chain.map_ends(chain.state.log_rates)
-    return chain
+def guided_chains(problem, draws, generator):
+    """Population chains at one draw or at eight, with random latent states, guides and end maps."""
+    states = initial_states(problem, generator)
+    states.parameters[:] = draws
+    states.whitened[:] = generator.standard_normal(states.whitened.shape)
+    states.log_rates[:] = generator.normal(-3.3, 0.8, states.log_rates.shape)
+    chains = Chains(problem, states, random_guides(problem, generator))
+    chains.end_maps = chains.map_ends(chains.states.log_rates[:, 0])
+    return chains
 
 
-def chain_of(structure, timelines, draw):
-    return guided_chain(build_problem(timelines, structure), draw, np.random.default_rng(0))
+def chains_of(structure, timelines, draws):
+    return guided_chains(build_problem(timelines, structure), draws, np.random.default_rng(0))
 
 
-def tuning_of(chain, informations, step_size):
-    return Tuning(
-        chain.guides, *informations, np.full(len(informations), step_size), chain.end_maps
-    )
+def tuning_of(chains, informations, step_size):
+    step_sizes = np.full(len(informations), step_size)
+    return Tuning(chains.guides[..., 0], *informations, step_sizes, chains.end_maps)
+
+
+def _dense_factors(rows, geometry, patient):
+    """For each chain, R without its first row, from the rows that are written on fronts."""
+    rows, size = np.moveaxis(rows, -1, 0), patient.size
+    unit = np.broadcast_to(np.eye(size), (ABREAST, size, size))
+
+    def on_front(block, front):
+        block, last = block[:, :, : front.shape[1]].copy(), np.arange(-block.shape[1], 0)
+        block[:, last, last] = 1 / block[:, last, last]
+        return np.tril(block, front.shape[1] - block.shape[1]) @ front
+
+    trend, count = 1 + geometry.trend_size, geometry.stay_size
+    dense = [on_front(rows[:, : trend - 1], unit[:, :trend])]
+    head = np.hstack([unit[:, :trend], 0 * unit[:, :2]])
+    for stay in range(patient.stays):
+        own = rows[:, trend - 1 + stay * (count + CARRIED) :]
+        front = np.hstack([head, unit[:, trend + stay * count :][:, :count]])
+        dense.append(on_front(own[:, :count], front))
+        carried = own[:, count : count + CARRIED, : front.shape[1]] @ front
+        head = np.hstack([head[:, :trend], carried[:, :2], head[:, trend + 2 :], carried[:, 2:]])
+    return np.hstack(dense)
 
 
 class PatientView:
-    """What the kernels compute for one patient of a chain, as of the moment it is made."""
+    """What the kernels compute for one patient in one chain, as of the moment it is made."""
 
-    def __init__(self, chain, position):
-        chain.log_densities(np.array([position]))
-        records, work = chain.problem.records, chain._work
-        patient = Patient(*records.patients[position].tolist())
-        size, nodes = patient.size, patient.panels * WIDTH
-        self.whitened = chain.state.whitened[patient.first_effect :][1:size]
-        self._factor = np.tril(work.rates.factor[:size, :size])[1:]
-        self.log_rates = chain.state.log_rates[patient.first_stay :][: patient.stays]
+    def __init__(self, chains, position, chain=0):
+        chains.log_densities(np.array([position]))
+        records, work, states = chains.problem.records, chains._benches[0].work, chains.states
+        self._patient = patient = Patient(*records.patients[position].tolist())
+        self._geometry, self._chain = chains.problem.structure.geometry, chain
+        self._rows = work.rates.factor.copy()
+        self._whitened = states.whitened[patient.first_effect :][1 : patient.size]
+        self.whitened = self._whitened[:, chain]
+        self.log_rates = states.log_rates[patient.first_stay :][: patient.stays, chain]
         self.recoveries = patient.recoveries
-        self.theta = work.effects.values[1:size].copy()
-        self.log_marginal = work.rates.scalars[LOG_MARGINAL] - _LOG_ROOT_TAU * (
-            patient.points - patient.stays
-        )
-        self.log_weight = work.effects.scalars[LOG_WEIGHT] - _LOG_ROOT_TAU * patient.recoveries
+        self.theta = work.effects.values[1 : patient.size, chain].copy()
+        labs = patient.points - patient.stays
+        self.log_marginal = work.rates.scalars[LOG_MARGINAL, chain] - _LOG_ROOT_TAU * labs
+        self.log_weight = work.effects.scalars[LOG_WEIGHT, chain] - _LOG_ROOT_TAU * self.recoveries
         self.node_days = records.panel_times[patient.first_panel :][: patient.panels, 0].ravel()
-        self.node_hemoglobin = work.effects.hemoglobin[:nodes].copy()
+        self.node_hemoglobin = work.effects.hemoglobin[: patient.panels * WIDTH, chain].copy()
 
     def moments(self):
         """Of θ under the Gaussian part."""
-        inverse = np.linalg.inv(self._factor[:, 1:])
-        return -inverse @ self._factor[:, 0], inverse @ inverse.T
+        factor = _dense_factors(self._rows, self._geometry, self._patient)[self._chain]
+        inverse = np.linalg.inv(factor[:, 1:])
+        return -inverse @ factor[:, 0], inverse @ inverse.T
 
     def set_theta(self, theta):
-        self.whitened[:] = self._factor @ np.append(1.0, theta)
+        """In every chain."""
+        factors = _dense_factors(self._rows, self._geometry, self._patient)
+        self._whitened[:] = (factors @ np.append(1.0, theta)).T
 
 
 def model_of(structure, draws):
@@ -113,10 +137,7 @@ def with_draws(model, rows):
 
 
 def run_chain(model, timeline, steps, seed):
-    """θ and the log rates at each step of a forecast's chain. Rates with no data stay at 0."""
+    """θ and the log rates at each step of a forecast's chains. Rates with no data stay at 0."""
     job = build_job(read_posterior(model), timeline, 1, steps, seed)
-    patient = Patient(*job.records.patients[0].tolist())
-    states = np.zeros((steps, patient.size - 1 + patient.stays))
-    work, monitors = allocate(job.records, job.geometry), np.empty((steps, MONITORS))
-    sample_posterior(job, work, empty_stream(), stream_key(seed), monitors, states)
-    return states[:, : patient.size - 1], states[:, patient.size - 1 :]
+    starts = sample_starts(job, seed, kept_stays=len(timeline.admitted))[0]
+    return np.hstack([starts.trend, starts.coefficients])[:steps], starts.log_rates[:steps]

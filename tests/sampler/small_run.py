@@ -7,7 +7,7 @@ import numpy as np
 from hemocast.history import Options
 from sampler.forecaster import Forecaster
 from tests.sampler.cases import RECORDS, draw_of, structure_of
-from tests.sampler.kernels import chain_of, model_of, tuning_of
+from tests.sampler.kernels import chains_of, model_of, tuning_of
 from training.cohort.lives import LifeSimulator
 from training.fit.blocks import BLOCKS
 from training.fit.sweep import sweep
@@ -27,19 +27,19 @@ def small_run():
         options = Options(trajectories=100, horizon_days=730).model_copy(update={"trajectories": 8})
         forecaster = Forecaster(model_of(structure, [draw, draw_of(structure, seed=1)]))
         forecast, paths = forecaster.forecast_with_paths(timeline, options)
-        chain = chain_of(structure, [RECORDS[name] for name in cohort], draw)
+        chains = chains_of(structure, [RECORDS[name] for name in cohort], draw)
         # Steps so short that both blocks' moves are accepted.
-        blocks = [kind(chain) for kind in BLOCKS]
-        tuning = tuning_of(chain, [1e12 * np.eye(len(block.indices)) for block in blocks], 1.0)
-        sweep(chain, tuning, np.random.default_rng(0))
+        blocks = [kind(chains) for kind in BLOCKS]
+        tuning = tuning_of(chains, [1e12 * np.eye(len(block.indices)) for block in blocks], 1.0)
+        sweep(chains, tuning, np.random.default_rng(0))
         life = LifeSimulator(structure, draw).life(timeline.covariates, (-370.0, -5.0, 365.0), 1)
         numbers = {
             "readmitted": forecast.trajectory.p_readmitted,
-            "moved": 1e6 * (chain.state.parameters - draw),
-            "gradients": np.concatenate([b.log_density(b.position)[1] for b in blocks]),
+            "moved": 1e6 * (chains.states.parameters - draw),
+            "gradients": np.hstack([b.log_density(b.position)[1] for b in blocks]),
             "admissions": life.admitted,
             **vars(paths),
-            **vars(chain.state),
+            **vars(chains.states),
         }
         results |= {f"{variant} {name}": np.array(value, float) for name, value in numbers.items()}
     return results

@@ -8,9 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 from tests.sampler.cases import PRESETS, RECORDS, VARIANTS, by_name, draw_of, structure_of
-from tests.sampler.kernels import PatientView, chain_of
+from tests.sampler.kernels import PatientView, chains_of
 from tests.sampler.twin import Twin, log_frailty_integral
 from training.cohort.simulate import simulate_timelines
+from training.fit.chains import ABREAST
 
 OTHER_SIZES = ("no_labs", "whole_year", "death_in_hospital", "labs_on_the_edges", "many_stays")
 CASES = [
@@ -21,18 +22,21 @@ CASES = [
 
 
 @cache
-def cohort_chain(variant):
+def cohort_chains(variant):
     """All the records in one cohort, so that each finds the workspace as another left it."""
     structure = structure_of(variant)
-    chain = chain_of(structure, list(RECORDS.values()), draw_of(structure))
-    chain.log_densities(np.arange(len(RECORDS)))
-    return chain
+    draws = [draw_of(structure, seed) for seed in range(ABREAST)]
+    chains = chains_of(structure, list(RECORDS.values()), draws)
+    chains.log_densities(chains.everyone)
+    return chains
 
 
 def pair(variant, name):
-    chain, structure = cohort_chain(variant), structure_of(variant)
-    twin = Twin(structure.specification, by_name(structure, draw_of(structure)), RECORDS[name])
-    return PatientView(chain, list(RECORDS).index(name)), twin
+    """Each record is read from another chain than the last, and each chain has its own draw."""
+    structure, position = structure_of(variant), list(RECORDS).index(name)
+    values = by_name(structure, draw_of(structure, position % ABREAST))
+    twin = Twin(structure.specification, values, RECORDS[name])
+    return PatientView(cohort_chains(variant), position, position % ABREAST), twin
 
 
 @pytest.mark.parametrize(("variant", "name"), CASES)
@@ -63,11 +67,11 @@ def test_the_weight_agrees_with_a_fine_grid(variant, name):
 def test_quadrature_is_close_and_unbiased_over_a_cohort(preset):
     structure, timelines = structure_of(preset), list(simulate_timelines(150, 5, preset))
     draw = draw_of(structure, spread=0.02)
-    chain, errors = chain_of(structure, timelines, draw), []
+    chains, errors = chains_of(structure, timelines, draw), []
     for seed in range(10):
-        chain.move_patients(np.random.default_rng(seed))
+        chains.move_patients(np.random.default_rng(seed))
     for position, timeline in enumerate(timelines):
-        kernel = PatientView(chain, position)
+        kernel = PatientView(chains, position)
         twin = Twin(structure.specification, by_name(structure, draw), timeline, steps=800)
         errors.append(kernel.log_weight - twin.log_weight(kernel.theta, kernel.log_rates))
     assert np.abs(errors).max() < 0.02
@@ -107,7 +111,9 @@ def test_a_covariate_counted_from_stays_does_not_explain_those_stays():
 
     def log_density(**changes):
         changed = replace(timeline, covariates=timeline.covariates | changes)
-        return chain_of(structure, [changed], draw_of(structure)).log_densities(np.array([0]))[0]
+        return chains_of(structure, [changed], draw_of(structure)).log_densities(np.array([0]))[
+            0, 0
+        ]
 
     assert log_density(index_hospital_days=40.0, icu_days=25.0) == log_density()
     assert log_density(age=30.0) != log_density()

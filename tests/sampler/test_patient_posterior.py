@@ -5,10 +5,11 @@ import pytest
 
 from sampler.posterior import PATHS_PER_DRAW, read_posterior
 from tests.sampler.cases import PRESETS, RECORDS, by_name, crowded, draw_of, structure_of
-from tests.sampler.kernels import PatientView, chain_of, model_of, run_chain, with_draws
+from tests.sampler.kernels import PatientView, chains_of, model_of, run_chain, with_draws
 from tests.sampler.monte_carlo import assert_agree, mean_of, weighted_mean_of
 from tests.sampler.twin import Twin
 from tests.sampler.twin_posterior import importance_sample
+from training.fit.chains import ABREAST
 
 PATIENTS = RECORDS | {"five_stays": crowded(5, 24)}
 NAMES = ("no_labs", "no_labs_later", "at_discharge", "one_stay", "open_stay", "five_stays")
@@ -64,10 +65,10 @@ def test_the_guided_moves_of_training_agree_with_importance_sampling(preset):
     """Copies of one patient, each with its own guides, are independent chains."""
     structure, timeline, copies = structure_of(preset), PATIENTS["five_stays"], 1000
     draw, generator = tilted_draw(structure), np.random.default_rng(2)
-    chain = chain_of(structure, [timeline] * copies, draw)
+    chains = chains_of(structure, [timeline] * copies, draw)
     for _ in range(30):
-        chain.move_patients(generator)
-    views = [PatientView(chain, position) for position in range(copies)]
+        chains.move_patients(generator)
+    views = [PatientView(chains, position, position % ABREAST) for position in range(copies)]
     theta, log_rates = np.array([v.theta for v in views]), np.array([v.log_rates for v in views])
     twin = Twin(structure.specification, by_name(structure, draw), timeline, steps=30)
     assert_is_the_posterior(twin, theta, log_rates, 4000)

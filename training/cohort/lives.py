@@ -72,7 +72,7 @@ class LifeSimulator:
             end=end,
             died=death <= days[2],
             trend=trend,
-            stay_coefficients=course.coefficients[:stays, : specification.stay.size].copy(),
+            stay_coefficients=course.coefficients[:stays].copy(),
             recovery_rates=np.where(ended, course.recovery_rates[:stays], 1.0),
             profile=profile,
         )
@@ -82,7 +82,7 @@ class LifeSimulator:
         geometry, tables = self._structure.geometry, self._structure.tables
         value = np.exp(life.profile[: slots.RECOVERY_OFFSET].clip(max=100.0))
         days_in = np.maximum(np.minimum(days[:, None], life.discharged) - life.admitted, 0.0)
-        shapes = stay_basis(geometry, tables, days_in)[..., : geometry.stay_size]
+        shapes = stay_basis(geometry, tables, days_in)
         since = np.maximum(days[:, None] - life.discharged, 0.0)
         left = np.exp(-life.recovery_rates * since**2 / (since + value[slots.RECOVERY_DELAY]))
         labs = trend_basis(tables, days) @ life.trend

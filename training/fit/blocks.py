@@ -6,81 +6,86 @@ from collections.abc import Callable
 import numpy as np
 
 from sampler.lanes import Floats, Integers
-from training.fit.chain import Chain
+from training.fit.chains import Chains
 
 
 class Block(ABC):
-    """The conditional posterior of some parameters, as of the chain's state when it was made."""
+    """The conditional posterior of some parameters, as of the chains' states when it was made.
 
-    def __init__(self, chain: Chain, indices: Integers) -> None:
-        self.chain, self.indices = chain, indices
-        self.held_back = np.isin(indices, chain.problem.recovery_parameters)
-        self.position = chain.state.parameters[indices]
+    Positions, densities and gradients have a first axis for the chains.
+    """
+
+    def __init__(self, chains: Chains, indices: Integers) -> None:
+        self.chains, self.indices = chains, indices
+        self.held_back = np.isin(indices, chains.problem.recovery_parameters)
+        self.position = chains.states.parameters[:, indices]
 
     @abstractmethod
-    def _scores(self, parameters: Floats, rows: int) -> tuple[float, Floats]: ...
+    def _scores(self, parameters: Floats, groups: int | None) -> tuple[Floats, Floats]: ...
 
     def parameters_at(self, position: Floats) -> Floats:
-        parameters = self.chain.state.parameters.copy()
-        parameters[self.indices] = position
+        parameters = self.chains.states.parameters.copy()
+        parameters[:, self.indices] = position
         return parameters
 
-    def likelihood(self, position: Floats, rows: int = 1) -> tuple[float, Floats]:
-        """The log likelihood, and its gradient split among `rows` groups of patients."""
-        value, scores = self._scores(self.parameters_at(position), rows)
-        return value, scores[:, self.indices]
+    def likelihood(self, position: Floats, groups: int | None = None) -> tuple[Floats, Floats]:
+        """The log likelihood, and its gradient: whole, or with an axis for `groups` of patients."""
+        value, scores = self._scores(self.parameters_at(position), groups)
+        return value, scores[..., self.indices]
 
-    def prior(self, position: Floats) -> tuple[float, Floats]:
-        priors, variances = self.chain.problem.priors, self.chain.state.variances
+    def prior(self, position: Floats) -> tuple[Floats, Floats]:
+        priors, variances = self.chains.problem.priors, self.chains.states.variances
         value, gradient = priors.log_density(self.parameters_at(position), variances)
-        return value, gradient[self.indices]
+        return value, gradient[:, self.indices]
 
-    def log_density(self, position: Floats) -> tuple[float, Floats]:
+    def log_density(self, position: Floats) -> tuple[Floats, Floats]:
         (likelihood, scores), (prior, gradient) = self.likelihood(position), self.prior(position)
-        return likelihood + prior, scores[0] + gradient
+        return likelihood + prior, scores + gradient
 
     def precision(self, information: Floats) -> Floats:
-        """`information` plus that of the normal priors, under the current learned variances."""
-        prior = self.chain.problem.priors.precision(self.chain.state.variances)
-        return information + np.diag(prior[self.indices])
+        """`information` plus that of the normal priors: for each chain, or once if they agree."""
+        prior = self.chains.problem.priors.precision(self.chains.states.variances)[:, self.indices]
+        prior = prior[:1] if np.all(prior == prior[0]) else prior
+        return np.asarray(information + prior[:, None] * np.eye(len(self.indices)))
 
     def tail_information(self) -> Floats:
-        curvature = self.chain.problem.priors.tail_curvature(self.chain.state.parameters)
-        return np.diag(curvature[self.indices])
+        curvature = self.chains.problem.priors.tail_curvature(self.chains.states.parameters)
+        return np.diag(curvature.mean(axis=0)[self.indices])
 
     def move_to(self, position: Floats) -> None:
-        self.chain.state.parameters[self.indices] = position
+        self.chains.states.parameters[:, self.indices] = position
 
 
 class EventBlock(Block):
     """The hazards and the recovery rates' prior, given hemoglobin and the rates."""
 
-    def __init__(self, chain: Chain) -> None:
-        super().__init__(chain, chain.problem.event_block)
+    def __init__(self, chains: Chains) -> None:
+        super().__init__(chains, chains.problem.event_block)
 
-    def _scores(self, parameters: Floats, rows: int) -> tuple[float, Floats]:
-        return self.chain.event_scores(parameters, rows)
+    def _scores(self, parameters: Floats, groups: int | None) -> tuple[Floats, Floats]:
+        return self.chains.event_scores(parameters, groups)
 
 
 class MarginalBlock(Block):
     """All that shapes hemoglobin. θ and the rates move along with it, so they do not pin it."""
 
-    def __init__(self, chain: Chain) -> None:
-        super().__init__(chain, chain.problem.marginal_block)
-        means, sds = chain.rate_frames(chain.state.parameters)
-        self._standard_rates = (chain.state.log_rates - means) / sds
+    def __init__(self, chains: Chains) -> None:
+        super().__init__(chains, chains.problem.marginal_block)
+        means, sds = chains.rate_frames(chains.states.parameters)
+        self._standard_rates = (chains.states.log_rates - means) / sds
 
     def _log_rates(self, parameters: Floats) -> Floats:
-        means, sds = self.chain.rate_frames(parameters)
-        return means + sds * self._standard_rates
+        log_rates, sds = self.chains.rate_frames(parameters)
+        log_rates += sds * self._standard_rates
+        return log_rates
 
-    def _scores(self, parameters: Floats, rows: int) -> tuple[float, Floats]:
-        return self.chain.marginal_scores(parameters, self._log_rates(parameters), rows)
+    def _scores(self, parameters: Floats, groups: int | None) -> tuple[Floats, Floats]:
+        return self.chains.marginal_scores(parameters, self._log_rates(parameters), groups)
 
     def move_to(self, position: Floats) -> None:
         super().move_to(position)
-        self.chain.state.log_rates[:] = self._log_rates(self.chain.state.parameters)
+        self.chains.states.log_rates[:] = self._log_rates(self.chains.states.parameters)
 
 
 # The event block comes first: it reads the hemoglobin that the patients' moves have just left.
-BLOCKS: tuple[Callable[[Chain], Block], ...] = (EventBlock, MarginalBlock)
+BLOCKS: tuple[Callable[[Chains], Block], ...] = (EventBlock, MarginalBlock)

@@ -1,7 +1,7 @@
 """A fit's progress, and the file that lets it resume after a kill.
 
-A sweep's random numbers depend only on the seed, the chain and the sweep's number, so a resumed fit
-makes the same draws. The file holds each patient's latent state: it is as private as the cohort.
+A sweep's random numbers depend only on the seed, the chains and the sweep's number, so a resumed
+fit makes the same draws. The file holds each patient's latent state, so it is private too.
 """
 
 import hashlib
@@ -15,7 +15,7 @@ import numpy as np
 from hemocast import __version__
 from hemocast.errors import HemocastError
 from sampler.lanes import Floats
-from training.fit.chain import ChainState
+from training.fit.chains import States
 from training.fit.options import FitOptions
 from training.fit.problem import FitProblem
 from training.fit.sweep import Tuning
@@ -24,7 +24,8 @@ from training.fit.sweep import Tuning
 @dataclass(frozen=True, eq=False)
 class Run:
     tuning: Tuning
-    states: tuple[ChainState, ...]
+    states: tuple[States, ...]
+    """Of each eight chains."""
     trace: Floats
     """Chains × sweeps × parameters, from the first sweep after the pilot."""
     acceptances: Floats
@@ -48,7 +49,7 @@ def fingerprint(problem: FitProblem, options: FitOptions) -> str:
 
 def save(path: Path, run: Run, identity: str) -> None:
     arrays = {f"tuning_{name}": array for name, array in vars(run.tuning).items()}
-    for field in fields(ChainState):
+    for field in fields(States):
         arrays[field.name] = np.stack([getattr(state, field.name) for state in run.states])
     arrays |= {"trace": run.trace, "acceptances": run.acceptances}
     arrays |= {"next_check": np.array(run.next_check), "identity": np.array(identity)}
@@ -74,10 +75,10 @@ def load(path: Path, identity: str) -> Run:
                     f"The checkpoint {path} is from another cohort, specification, seed, number "
                     f"of chains or release. {mend}"
                 )
-            stacks = [arrays[field.name] for field in fields(ChainState)]
+            stacks = [arrays[field.name] for field in fields(States)]
             return Run(
                 tuning=Tuning(*(arrays[f"tuning_{field.name}"] for field in fields(Tuning))),
-                states=tuple(ChainState(*parts) for parts in zip(*stacks, strict=True)),
+                states=tuple(States(*parts) for parts in zip(*stacks, strict=True)),
                 trace=arrays["trace"],
                 acceptances=arrays["acceptances"],
                 next_check=int(arrays["next_check"]),

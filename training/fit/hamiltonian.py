@@ -10,11 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 
 from sampler.lanes import Floats
 
-LogDensity = Callable[[Floats], tuple[float, Floats]]
+LogDensity = Callable[[Floats], tuple[Floats, Floats]]
 
 LONGEST_STEP = 0.32 * math.pi
 MOST_STEPS = 32
@@ -30,7 +30,18 @@ _CAUTIOUS_SHARE, _CAUTIOUS_SCALE = 0.05, 0.25
 @dataclass(frozen=True)
 class Move:
     position: Floats
-    acceptance: float
+    acceptance: Floats
+
+
+def inverse_root(precision: Floats) -> Floats:
+    """The inverse of each matrix's lower Cholesky factor."""
+    roots = np.linalg.cholesky(precision)
+    inverses = [dtrtri(root, lower=True)[0] for root in roots.reshape(-1, *roots.shape[-2:])]
+    return np.reshape(inverses, roots.shape)
+
+
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    return (matrix @ vector[..., None])[..., 0]
 
 
 def hamiltonian_move(
@@ -41,9 +52,11 @@ def hamiltonian_move(
     step_size: float,
     generator: np.random.Generator,
 ) -> Move:
-    """`held_back` says, from 0 to 1, how far each coordinate should overshoot."""
-    root = np.linalg.cholesky(precision)
-    whiten = solve_triangular(root, np.eye(len(position)), lower=True, check_finite=False)
+    """`held_back` says, from 0 to 1, how far each coordinate should overshoot.
+
+    Arrays may have a first axis for several chains, which then share the number and size of steps.
+    """
+    whiten = inverse_root(precision)
     angle = generator.uniform(*_ANGLES)
     steps = min(math.ceil(angle / step_size), MOST_STEPS)
     step = min(angle / steps, step_size)
@@ -51,16 +64,20 @@ def hamiltonian_move(
         step *= _CAUTIOUS_SCALE
     turns = step * (1.0 + _OVERSHOOT * held_back)
     kick, drift = np.tan(turns / 2), np.sin(turns)
-    momentum = generator.standard_normal(len(position))
-    threshold = generator.random()
+    momentum = generator.standard_normal(position.shape)
+    threshold = generator.random(position.shape[:-1])
     value, gradient = log_density(position)
-    start, proposal = value - 0.5 * momentum @ momentum, position
+    start, proposal = value - 0.5 * np.sum(momentum**2, axis=-1), position
+    sound = np.ones(threshold.shape, dtype=bool)
     for _ in range(steps):
-        momentum = momentum + kick * (whiten @ gradient)
-        proposal = proposal + (drift * momentum) @ whiten
+        momentum = momentum + kick * _times(whiten, gradient)
+        proposal = proposal + _times(whiten.swapaxes(-1, -2), drift * momentum)
         value, gradient = log_density(proposal)
-        if not (value > start - 1e4 and np.abs(gradient).max() < 1e100):
-            return Move(position, 0.0)
-        momentum = momentum + kick * (whiten @ gradient)
-    acceptance = math.exp(min(0.0, float(value - 0.5 * momentum @ momentum - start)))
-    return Move(proposal if threshold < acceptance else position, acceptance)
+        # A chain whose density has broken down waits at its start for the others.
+        sound &= (value > start - 1e4) & (np.abs(gradient).max(axis=-1) < 1e100)
+        proposal = np.where(sound[..., None], proposal, position)
+        gradient = np.where(sound[..., None], gradient, 0.0)
+        momentum = (momentum + kick * _times(whiten, gradient)) * sound[..., None]
+    log_ratio = np.where(sound, value - 0.5 * np.sum(momentum**2, axis=-1) - start, -np.inf)
+    acceptance = np.exp(np.minimum(log_ratio, 0.0))
+    return Move(np.where((threshold < acceptance)[..., None], proposal, position), acceptance)

@@ -7,7 +7,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class FitOptions:
-    chains: int = 4
+    chains: int = 8
+    """They run eight abreast, so fewer save no time."""
     seed: int = 1
     workers: int | None = None
     """Threads; by default one for each core. The draws never depend on it."""

@@ -14,7 +14,8 @@ class Priors:
     """Each coordinate x has the log density −precision (x − mean)²/2 + power x − up eˣ − down e⁻ˣ.
 
     That one form holds a normal, and the logarithm of a gamma or of an inverse gamma. The normal's
-    precision is divided by its group's learned variance, where it has one.
+    precision is divided by its group's learned variance, where it has one. Positions and variances
+    may have a first axis for several chains.
     """
 
     mean: Floats
@@ -29,18 +30,19 @@ class Priors:
     group_scale: Floats
 
     def precision(self, variances: Floats) -> Floats:
-        return np.asarray(self.base_precision / np.append(variances, 1.0)[self.group])
+        with_fixed = np.concatenate([variances, np.ones((*variances.shape[:-1], 1))], axis=-1)
+        return np.asarray(self.base_precision / with_fixed[..., self.group])
 
     def _tails(self, position: Floats) -> tuple[Floats, Floats]:
         held = np.clip(position, -200.0, 200.0)
         return self.up * np.exp(held), self.down * np.exp(-held)
 
-    def log_density(self, position: Floats, variances: Floats) -> tuple[float, Floats]:
+    def log_density(self, position: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """The log density, up to terms in the variances alone, and its gradient."""
         pull = self.precision(variances) * (position - self.mean)
         up, down = self._tails(position)
-        value = np.sum(self.power * position - 0.5 * pull * (position - self.mean) - up - down)
-        return float(value), self.power - pull - up + down
+        terms = self.power * position - 0.5 * pull * (position - self.mean) - up - down
+        return terms.sum(axis=-1), self.power - pull - up + down
 
     def tail_curvature(self, position: Floats) -> Floats:
         """Minus the second derivative of the terms that are not normal."""
@@ -49,11 +51,11 @@ class Priors:
 
     def draw_variances(self, position: Floats, generator: np.random.Generator) -> Floats:
         """The learned variances, from their conjugate inverse gamma."""
-        learned, count = self.group >= 0, len(self.groups)
-        squares = (self.base_precision * (position - self.mean) ** 2)[learned]
-        shape = self.group_shape + 0.5 * np.bincount(self.group[learned], minlength=count)
-        scale = self.group_scale + 0.5 * np.bincount(self.group[learned], squares, minlength=count)
-        return np.asarray(scale / generator.gamma(shape))
+        members = self.group[:, None] == np.arange(len(self.groups))
+        squares = self.base_precision * (position - self.mean) ** 2
+        scale = self.group_scale + 0.5 * squares @ members
+        shape = self.group_shape + 0.5 * members.sum(axis=0)
+        return np.asarray(scale / generator.gamma(shape, size=scale.shape))
 
     def draw(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Parameters and learned variances from the prior."""

@@ -8,8 +8,10 @@ the prior stretch with it, and those that follow the data stay where they are.
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sampler.lanes import Floats
-from training.fit.chain import Chain
+from sampler.lanes import Floats, Integers
+from training.fit.chains import ABREAST, Chains
+from training.fit.hamiltonian import inverse_root
+from training.fit.priors import Priors
 
 _STEP = 1.5
 _FEWEST_MEMBERS = 3
@@ -17,44 +19,63 @@ _FEWEST_MEMBERS = 3
 _LEAST_PRIOR_SHARE = 0.35
 
 
-def _log_prior(chain: Chain, parameters: Floats, variances: Floats) -> float:
+def _log_prior(chains: Chains, parameters: Floats, variances: Floats) -> Floats:
     """Of the parameters and the variances' logarithms."""
-    priors = chain.problem.priors
+    priors = chains.problem.priors
     members = np.bincount(priors.group[priors.group >= 0])
-    powers = (priors.group_shape + 0.5 * members) @ np.log(variances)
-    return priors.log_density(parameters, variances)[0] - float(
-        powers + priors.group_scale @ (1.0 / variances)
-    )
+    powers = np.log(variances) @ (priors.group_shape + 0.5 * members)
+    tails = (1.0 / variances) @ priors.group_scale
+    return np.asarray(priors.log_density(parameters, variances)[0] - powers - tails)
 
 
-def rescale_groups(chain: Chain, information: Floats, generator: np.random.Generator) -> None:
+class _StandIn:
+    """The Gaussian stand-in for the posterior of some parameters, under any learned variances."""
+
+    def __init__(self, priors: Priors, indices: Integers, information: Floats) -> None:
+        self._priors, self._indices, self._information = priors, indices, information
+
+    def _precision(self, variances: Floats) -> Floats:
+        return self._information + np.diag(self._priors.precision(variances)[self._indices])
+
+    def prior_share(self, variances: Floats, group: int) -> float:
+        """How much of the group's precision comes from its prior."""
+        spreads = np.sum(inverse_root(self._precision(variances)) ** 2, axis=0)
+        shares = spreads * self._priors.precision(variances)[self._indices]
+        return float(shares[self._priors.group[self._indices] == group].mean())
+
+    def carry(self, parameters: Floats, before: Floats, after: Floats) -> float:
+        """Change one chain's parameters in place. Returns the log Jacobian."""
+        old, new = (np.linalg.cholesky(self._precision(each)).T for each in (before, after))
+        means = self._priors.mean[self._indices]
+        standard = old @ (parameters[self._indices] - means)
+        parameters[self._indices] = means + solve_triangular(new, standard, check_finite=False)
+        return float(np.log(np.diag(old) / np.diag(new)).sum())
+
+
+def rescale_groups(chains: Chains, information: Floats, generator: np.random.Generator) -> None:
     """`information` is that of the marginal block."""
-    problem, state, priors = chain.problem, chain.state, chain.problem.priors
+    problem, states, priors = chains.problem, chains.states, chains.problem.priors
     block = problem.marginal_block
     movable = (priors.group[block] >= 0) & ~np.isin(block, problem.recovery_parameters)
-    indices, information = block[movable], information[np.ix_(movable, movable)]
-    groups, sizes = np.unique(priors.group[indices], return_counts=True)
-    everyone, likelihood = np.arange(len(chain.design)), None
-
-    def precision(variances: Floats) -> Floats:
-        return information + np.diag(priors.precision(variances)[indices])
-
+    stand_in = _StandIn(priors, block[movable], information[np.ix_(movable, movable)])
+    groups, sizes = np.unique(priors.group[block[movable]], return_counts=True)
+    likelihood = None
     for group in groups[sizes >= _FEWEST_MEMBERS]:
-        variances, threshold = state.variances.copy(), generator.exponential()
-        variances[group] *= np.exp(_STEP * generator.standard_normal())
-        # Judged midway, so that a move and its reverse are skipped alike.
-        midway = np.sqrt(variances * state.variances)
-        shares = np.diag(np.linalg.inv(precision(midway))) * priors.precision(midway)[indices]
-        if shares[priors.group[indices] == group].mean() < _LEAST_PRIOR_SHARE:
+        parameters, variances = states.parameters.copy(), states.variances.copy()
+        variances[:, group] *= np.exp(_STEP * generator.standard_normal(ABREAST))
+        log_ratio = np.full(ABREAST, -np.inf)
+        for chain, (before, after) in enumerate(zip(states.variances, variances, strict=True)):
+            # Judged midway, so that a move and its reverse are skipped alike.
+            if stand_in.prior_share(np.sqrt(before * after), group) >= _LEAST_PRIOR_SHARE:
+                log_ratio[chain] = stand_in.carry(parameters[chain], before, after)
+        if np.isinf(log_ratio).all():
             continue
-        old, new = (np.linalg.cholesky(precision(v)).T for v in (state.variances, variances))
-        parameters, means = state.parameters.copy(), priors.mean[indices]
-        parameters[indices] = means + solve_triangular(new, old @ (parameters[indices] - means))
         if likelihood is None:
-            likelihood = chain.log_densities(everyone).sum()
-        new_likelihood = chain.log_densities(everyone, parameters).sum()
-        log_ratio = new_likelihood - likelihood + np.log(np.diag(old) / np.diag(new)).sum()
-        log_ratio += _log_prior(chain, parameters, variances)
-        if log_ratio - _log_prior(chain, state.parameters, state.variances) + threshold > 0.0:
-            state.parameters[:], state.variances[:] = parameters, variances
-            likelihood = new_likelihood
+            likelihood = chains.log_densities(chains.everyone).sum(axis=0)
+        new_likelihood = chains.log_densities(chains.everyone, parameters).sum(axis=0)
+        log_ratio += new_likelihood - likelihood + _log_prior(chains, parameters, variances)
+        log_ratio -= _log_prior(chains, states.parameters, states.variances)
+        accepted = log_ratio + generator.exponential(size=ABREAST) > 0.0
+        states.parameters[accepted] = parameters[accepted]
+        states.variances[accepted] = variances[accepted]
+        likelihood = np.where(accepted, new_likelihood, likelihood)

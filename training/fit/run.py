@@ -4,18 +4,18 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hemocast.model import FittedModel
-from hemocast.parallel import runner
+from hemocast.parallel import Runner, runner
 from hemocast.timeline import Timeline
 from sampler.lanes import Floats
 from sampler.specification import Specification
 from training.fit import checkpoint
-from training.fit.chain import Chain, ChainState
+from training.fit.chains import ABREAST, Chains, States
 from training.fit.checkpoint import Run
 from training.fit.diagnostics import FEWEST_SWEEPS, Mixing, describe, measure_mixing, traced_names
 from training.fit.options import FitOptions, FitProgress
@@ -31,22 +31,33 @@ WARM_UP_SWEEPS = 50
 _SAVE_SECONDS = 5.0
 
 Report = Callable[[FitProgress], None]
-Leg = tuple[Tuning, ChainState, tuple[int, int, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One round of eight chains."""
+
+    tuning: Tuning
+    states: States
+    seed: int
+    number: int
+    first_sweep: int
+    threads: int | None
 
 
 def _generator(*entropy: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(entropy[0], spawn_key=entropy[1:]))
 
 
-def advance(problem: FitProblem, leg: Leg) -> tuple[ChainState, Floats, Floats]:
-    """One round of one chain: its new state, its trace and its summed acceptance rates."""
-    tuning, state, (seed, number, first) = leg
-    chain = Chain(problem, state, tuning.guides, tuning.end_maps)
-    trace, acceptances = [], np.zeros(3)
-    for count in range(first, first + ROUND_SWEEPS):
-        acceptances += sweep(chain, tuning, _generator(seed, 2, number, count))
-        trace.append(np.concatenate([chain.state.parameters, chain.state.variances]))
-    return chain.state, np.array(trace), acceptances
+def advance(problem: FitProblem, leg: Leg) -> tuple[States, Floats, Floats]:
+    """The chains' new states, their traces and their summed acceptance rates."""
+    tuning, trace, acceptances = leg.tuning, [], np.zeros((ABREAST, 3))
+    with runner(workers=leg.threads) as threads:
+        chains = Chains(problem, leg.states, tuning.guides, tuning.end_maps, threads)
+        for count in range(leg.first_sweep, leg.first_sweep + ROUND_SWEEPS):
+            acceptances += sweep(chains, tuning, _generator(leg.seed, 2, leg.number, count))
+            trace.append(np.hstack([chains.states.parameters, chains.states.variances]))
+    return chains.states, np.stack(trace, axis=1), acceptances
 
 
 def _in_rounds(sweeps: float) -> int:
@@ -55,16 +66,18 @@ def _in_rounds(sweeps: float) -> int:
 
 def _begin(problem: FitProblem, options: FitOptions, report: Report) -> Run:
     steps = itertools.count(1)
-    state, tuning = tune(
-        problem,
-        _generator(options.seed, 0),
-        lambda: report(FitProgress("tuning", next(steps), TUNING_STEPS)),
-    )
-    starts = [_generator(options.seed, 1, number) for number in range(options.chains)]
+    with runner(workers=options.workers) as threads:
+        states, tuning = tune(
+            problem,
+            _generator(options.seed, 0),
+            threads,
+            lambda: report(FitProgress("tuning", next(steps), TUNING_STEPS)),
+        )
+    starts = [_generator(options.seed, 1, n) for n in range(math.ceil(options.chains / ABREAST))]
     kept = max(FEWEST_SWEEPS, options.min_ess / options.chains)
     return Run(
         tuning=tuning,
-        states=tuple(disperse(problem, state, tuning, generator) for generator in starts),
+        states=tuple(disperse(problem, states, tuning, generator) for generator in starts),
         trace=np.empty((options.chains, 0, len(traced_names(problem)))),
         acceptances=np.zeros((options.chains, 3)),
         next_check=WARM_UP_SWEEPS + _in_rounds(kept),
@@ -81,6 +94,21 @@ def _progress(run: Run, mixing: Mixing | None, expected: int) -> FitProgress:
     )
 
 
+def _after_a_round(problem: FitProblem, run: Run, options: FitOptions, machines: Runner) -> Run:
+    """Chains past the number asked for only fill lanes, and are left out."""
+    legs = [
+        Leg(run.tuning, states, options.seed, number, run.trace.shape[1], options.workers)
+        for number, states in enumerate(run.states)
+    ]
+    states, traces, acceptances = zip(*machines.map(advance, legs, problem), strict=True)
+    return replace(
+        run,
+        states=states,
+        trace=np.hstack([run.trace, np.concatenate(traces)[: options.chains]]),
+        acceptances=run.acceptances + np.concatenate(acceptances)[: options.chains],
+    )
+
+
 def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
     """Run, or resume, until the targets or a cap are reached."""
     deadline = time.monotonic() + 60.0 * (options.max_minutes or math.inf)
@@ -92,7 +120,7 @@ def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
     )
     cap = WARM_UP_SWEEPS + _in_rounds(max(options.max_sweeps, FEWEST_SWEEPS))
     mixing, expected, saved_at = None, min(cap, 6 * run.next_check), -math.inf
-    with runner(options.scheduler, options.workers) as workers:
+    with runner(options.scheduler, workers=1) as machines:
         while True:
             done = run.trace.shape[1]
             kept = done - WARM_UP_SWEEPS
@@ -112,15 +140,7 @@ def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
             report(_progress(run, mixing, expected))
             if finished:
                 return run
-            legs = [
-                (run.tuning, state, (options.seed, number, done))
-                for number, state in enumerate(run.states)
-            ]
-            states, traces, acceptances = zip(*workers.map(advance, legs, problem), strict=True)
-            trace = np.concatenate([run.trace, np.stack(traces)], axis=1)
-            run = replace(
-                run, states=states, trace=trace, acceptances=run.acceptances + acceptances
-            )
+            run = _after_a_round(problem, run, options, machines)
 
 
 def fit(

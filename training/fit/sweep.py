@@ -1,13 +1,13 @@
-"""One sweep of the population's chain: every update, once."""
+"""One sweep of the population's chains: every update, once."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.covariates import encode, impute
+from sampler.covariates import impute
 from sampler.lanes import Floats
 from training.fit.blocks import BLOCKS, Block
-from training.fit.chain import Chain
+from training.fit.chains import ABREAST, Chains, design_of
 from training.fit.hamiltonian import hamiltonian_move
 from training.fit.problem import FitProblem
 from training.fit.rescaling import rescale_groups
@@ -31,40 +31,41 @@ class Tuning:
 def draw_unknown_covariates(
     problem: FitProblem, covariates: Floats, generator: np.random.Generator
 ) -> Floats:
-    """`covariates` with each NaN drawn from the cohort's summary of that covariate."""
-    drawn = covariates.copy()
+    """For each chain, `covariates` with each NaN drawn from the cohort's summary of it."""
+    drawn = np.repeat(covariates[None], ABREAST, axis=0)
     for column, summary in zip(drawn.T, problem.summaries.values(), strict=True):
         unknown = np.isnan(column)
         column[unknown] = impute(summary, generator.random(np.count_nonzero(unknown)))
     return drawn
 
 
-def update_covariates(chain: Chain, generator: np.random.Generator) -> None:
+def update_covariates(chains: Chains, generator: np.random.Generator) -> None:
     """Propose each patient's unknown covariates from their prior; accept by the likelihood."""
-    problem = chain.problem
+    problem, covariates = chains.problem, chains.states.covariates
     patients = np.flatnonzero(np.isnan(problem.covariates).any(axis=1))
     if not len(patients):
         return
     proposed = draw_unknown_covariates(problem, problem.covariates[patients], generator)
-    before, old_design = chain.log_densities(patients), chain.design[patients]
-    chain.design[patients] = encode(problem.structure.specification, proposed)
-    log_ratio = chain.log_densities(patients) - before
-    accepted = log_ratio + generator.exponential(size=len(patients)) > 0
-    chain.design[patients[~accepted]] = old_design[~accepted]
-    chain.state.covariates[patients[accepted]] = proposed[accepted]
+    before, old_design = chains.log_densities(patients), chains.design[patients]
+    chains.design[patients] = new_design = design_of(problem, proposed)
+    log_ratio = chains.log_densities(patients) - before
+    accepted = log_ratio + generator.exponential(size=log_ratio.shape) > 0
+    chains.design[patients] = np.where(accepted[:, None], new_design, old_design)
+    covariates[:, patients] = np.where(accepted.T[..., None], proposed, covariates[:, patients])
 
 
-def update_prior_variances(chain: Chain, generator: np.random.Generator) -> None:
-    state = chain.state
-    state.variances[:] = chain.problem.priors.draw_variances(state.parameters, generator)
+def update_prior_variances(chains: Chains, generator: np.random.Generator) -> None:
+    states = chains.states
+    states.variances[:] = chains.problem.priors.draw_variances(states.parameters, generator)
 
 
 def update_block(
     block: Block, information: Floats, step_size: float, generator: np.random.Generator
-) -> float:
+) -> Floats:
     precision = block.precision(information)
     # What its prior alone pins down would only flip from side to side, never changing in size.
-    held_back = block.held_back * (np.diag(information) / np.diag(precision)) ** 2
+    informed = np.diag(information) / np.diagonal(precision, axis1=1, axis2=2)
+    held_back = block.held_back * informed**2
     move = hamiltonian_move(
         block.log_density, block.position, precision, held_back, step_size, generator
     )
@@ -72,16 +73,16 @@ def update_block(
     return move.acceptance
 
 
-def sweep(chain: Chain, tuning: Tuning, generator: np.random.Generator) -> Floats:
-    """Returns the acceptance rates of the two blocks and of the patients' θ."""
-    update_covariates(chain, generator)
-    patients = chain.move_patients(generator)
+def sweep(chains: Chains, tuning: Tuning, generator: np.random.Generator) -> Floats:
+    """Returns each chain's acceptance rates: of the two blocks, and of the patients' θ."""
+    update_covariates(chains, generator)
+    patients = chains.move_patients(generator)
     acceptances = [
-        update_block(block(chain), information, step_size, generator)
+        update_block(block(chains), information, step_size, generator)
         for block, information, step_size in zip(
             BLOCKS, tuning.informations, tuning.step_sizes, strict=True
         )
     ]
-    update_prior_variances(chain, generator)
-    rescale_groups(chain, tuning.marginal_information, generator)
-    return np.array([*acceptances, patients])
+    update_prior_variances(chains, generator)
+    rescale_groups(chains, tuning.marginal_information, generator)
+    return np.column_stack([*acceptances, patients])

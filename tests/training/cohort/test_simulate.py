@@ -8,7 +8,7 @@ import pytest
 from hemocast.timeline import ANEMIA_THRESHOLD
 from tests.histories import facts_of
 from tests.sampler.cases import PRESETS, structure_of
-from tests.sampler.kernels import chain_of
+from tests.sampler.kernels import chains_of
 from tests.sampler.monte_carlo import LIMIT, mean_of
 from training.cohort.member import Member
 from training.cohort.simulate import simulate_timelines
@@ -95,13 +95,13 @@ def test_the_likelihoods_score_has_mean_zero_at_the_truth(preset, patients):
     """So anchoring each life on its index discharge biases no parameter."""
     structure, generator = structure_of(preset), np.random.default_rng(0)
     timelines = cohort(preset) if patients == PATIENTS else cohort(preset, patients)
-    chain = chain_of(structure, timelines, true_parameters(structure))
-    chain.guides[:] = 0  # Proposals from the prior forget the start soonest.
+    chains = chains_of(structure, timelines, true_parameters(structure))
+    chains.guides[:] = 0  # Proposals from the prior forget the start soonest.
     for _ in range(20):
-        chain.move_patients(generator)
+        chains.move_patients(generator)
     for kind in BLOCKS:
-        block = kind(chain)
-        mean, error = mean_of(block.likelihood(block.position, rows=patients)[1])
+        block = kind(chains)
+        mean, error = mean_of(block.likelihood(block.position, groups=patients)[1][0])
         worst = np.argmax(np.abs(mean / error))
         name, score = structure.names[block.indices[worst]], (mean / error)[worst]
         print(f"{preset}, {patients} patients: z = {score:.1f} for {name}")

@@ -3,19 +3,20 @@
 Each replicate starts from the prior, then alternates between drawing a cohort given the parameters
 and sweeping given the cohort. If every update is right, parameters, latent states and data have the
 same joint distribution after a sweep as before it, so any statistic's change has mean zero.
-Replicates are independent, which makes its standard error exact.
+Replicates are independent, which makes its standard error exact. All eight chains start from the
+true state and then part, and each round follows one of them, chosen at random.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from sampler.covariates import encode
 from sampler.records import pack
-from tests.sampler.kernels import PatientView, guided_chain, tuning_of
+from tests.sampler.kernels import PatientView, guided_chains, tuning_of
 from tests.training.fit.joint import SUMMARIES, draw_patients, draw_prior, tight_structure
 from training.fit import sweep
 from training.fit.blocks import BLOCKS
+from training.fit.chains import ABREAST, design_of
 from training.fit.problem import build_problem
 
 PATIENTS, ROUNDS, SWEEPS = 4, 2, 2
@@ -36,14 +37,14 @@ class Geweke:
         self.acceptances, self.changes = [], []
 
     def _pilot(self):
-        chain = self._joint_chain(self._centre, np.ones(len(self._problem.priors.groups)))
-        chain.move_patients(self.generator)
-        blocks = [kind(chain) for kind in BLOCKS]
-        scores = [block.likelihood(block.position, PATIENTS)[1] for block in blocks]
+        chains = self._joint_chains(self._centre, np.ones(len(self._problem.priors.groups)))
+        chains.move_patients(self.generator)
+        blocks = [kind(chains) for kind in BLOCKS]
+        scores = [block.likelihood(block.position, PATIENTS)[1][0] for block in blocks]
         return [1.5 * s.T @ s + b.tail_information() for s, b in zip(scores, blocks, strict=True)]
 
-    def _joint_chain(self, draw, variances):
-        """A new cohort, and a chain that holds its true state. Its tuning knows nothing of that."""
+    def _joint_chains(self, draw, variances):
+        """A new cohort, and chains that hold its true state. Their tuning knows nothing of that."""
         structure, generator = self.structure, self.generator
         timelines, lives = draw_patients(structure, draw, PATIENTS, generator)
         truth = np.array(
@@ -55,21 +56,23 @@ class Geweke:
             covariates=np.where(generator.random(truth.shape) < _UNKNOWN_SHARE, np.nan, truth),
             summaries=SUMMARIES,
         )
-        chain = guided_chain(problem, self._centre, generator)
-        state = chain.state
-        state.parameters[:], state.variances[:], state.covariates[:] = draw, variances, truth
-        state.log_rates[:] = np.log(np.concatenate([life.recovery_rates for life in lives]))
-        chain.design[:] = encode(structure.specification, truth)
+        chains = guided_chains(problem, self._centre, generator)
+        states = chains.states
+        states.parameters[:], states.variances[:], states.covariates[:] = draw, variances, truth
+        states.log_rates.T[:] = np.log(np.concatenate([life.recovery_rates for life in lives]))
+        chains.design[:] = design_of(problem, states.covariates)
         for position, life in enumerate(lives):
-            PatientView(chain, position).set_theta(np.append(life.trend, life.stay_coefficients))
-        return chain
+            PatientView(chains, position).set_theta(np.append(life.trend, life.stay_coefficients))
+        return chains
 
-    def _statistics(self, chain):
-        state, priors = chain.state, chain.problem.priors
-        assert np.array_equal(chain.design, encode(self.structure.specification, state.covariates))
-        views = [PatientView(chain, position) for position in range(PATIENTS)]
-        standard = (state.parameters - self._centre) / self._spread
-        pulls = priors.precision(state.variances) * (state.parameters - priors.mean) ** 2
+    def _statistics(self, chains, chain):
+        states, priors = chains.states, chains.problem.priors
+        assert np.array_equal(chains.design, design_of(chains.problem, states.covariates))
+        views = [PatientView(chains, position, chain) for position in range(PATIENTS)]
+        parameters, variances = states.parameters[chain], states.variances[chain]
+        covariates = states.covariates[chain]
+        standard = (parameters - self._centre) / self._spread
+        pulls = priors.precision(variances) * (parameters - priors.mean) ** 2
         rates = np.concatenate([view.log_rates[: view.recoveries] for view in views]) + 3.5
         found = {
             "log marginal": sum(view.log_marginal for view in views),
@@ -78,7 +81,7 @@ class Geweke:
             "levels": sum(view.theta[0] for view in views),
             "levels times ages": sum(
                 (view.theta[0] - 11) * (age - 65)
-                for view, age in zip(views, state.covariates[:, 0], strict=True)
+                for view, age in zip(views, covariates[:, 0], strict=True)
             ),
             "log rates": rates.sum(),
             "squared log rates": rates @ rates,
@@ -88,8 +91,8 @@ class Geweke:
         for label, names, values in (
             ("{}", self.structure.names, standard),
             ("{} squared", self.structure.names, standard**2),
-            ("log prior_variance[{}]", priors.groups, np.log(state.variances)),
-            ("imputed {}", SUMMARIES, state.covariates.sum(axis=0)),
+            ("log prior_variance[{}]", priors.groups, np.log(variances)),
+            ("imputed {}", SUMMARIES, covariates.sum(axis=0)),
         ):
             found |= zip(map(label.format, names), values, strict=True)
         self.labels = list(found)
@@ -99,18 +102,19 @@ class Geweke:
         draw, by_group = draw_prior(self.structure, self.generator)
         variances, change = [by_group[group] for group in self._problem.priors.groups], 0.0
         for _ in range(ROUNDS):
-            chain = self._joint_chain(draw, variances)
-            stages = [self._statistics(chain)]
-            sweep.update_covariates(chain, self.generator)
-            stages.append(self._statistics(chain))
-            chain.move_patients(self.generator)
-            stages.append(self._statistics(chain))
-            tuning = tuning_of(chain, self._informations, _STEP_SIZE)
-            sweep.rescale_groups(chain, tuning.marginal_information, self.generator)
-            stages.append(self._statistics(chain))
-            self.acceptances += [sweep.sweep(chain, tuning, self.generator) for _ in range(SWEEPS)]
-            change += np.diff([*stages, self._statistics(chain)], axis=0)
-            draw, variances = chain.state.parameters, chain.state.variances
+            chains, chain = self._joint_chains(draw, variances), self.generator.integers(ABREAST)
+            stages = [self._statistics(chains, chain)]
+            sweep.update_covariates(chains, self.generator)
+            stages.append(self._statistics(chains, chain))
+            chains.move_patients(self.generator)
+            stages.append(self._statistics(chains, chain))
+            tuning = tuning_of(chains, self._informations, _STEP_SIZE)
+            sweep.rescale_groups(chains, tuning.marginal_information, self.generator)
+            stages.append(self._statistics(chains, chain))
+            for _ in range(SWEEPS):
+                self.acceptances.append(sweep.sweep(chains, tuning, self.generator)[chain])
+            change += np.diff([*stages, self._statistics(chains, chain)], axis=0)
+            draw, variances = chains.states.parameters[chain], chains.states.variances[chain]
         return change
 
     def run(self, replicates):

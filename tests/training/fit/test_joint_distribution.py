@@ -10,7 +10,7 @@ from tests.sampler.monte_carlo import LIMIT
 from tests.training.fit.geweke import Geweke
 from training.fit import rescaling, sweep
 from training.fit.blocks import Block, EventBlock, MarginalBlock
-from training.fit.chain import Chain
+from training.fit.chains import ABREAST, Chains
 from training.fit.priors import Priors
 
 REPLICATES = 400
@@ -58,9 +58,9 @@ def marginal_block_leaves_the_rates_behind(patch):
 
 
 def marginal_block_forgets_its_jacobian(patch):
-    def scores(original, block, parameters, rows):
-        value, gradient = original(block, parameters, rows)
-        return value - np.log(block.chain.rate_frames(parameters)[1]).sum(), gradient
+    def scores(original, block, parameters, groups):
+        value, gradient = original(block, parameters, groups)
+        return value - np.log(block.chains.rate_frames(parameters)[1]).sum(axis=0), gradient
 
     wrap(patch, MarginalBlock, "_scores", scores)
 
@@ -80,33 +80,33 @@ def prior_variances_lack_the_half_in_their_rate(patch):
 
 
 def rescaling_forgets_its_jacobian(patch):
-    def log_prior(original, chain, parameters, variances):
+    def log_prior(original, chains, parameters, variances):
         # Each member that follows its prior stretches with the root of its variance.
-        groups = chain.problem.priors.group
-        stretch = 0.5 * np.log(variances[groups[groups >= 0]]).sum()
-        return original(chain, parameters, variances) - stretch
+        groups = chains.problem.priors.group
+        stretch = 0.5 * np.log(variances[:, groups[groups >= 0]]).sum(axis=1)
+        return original(chains, parameters, variances) - stretch
 
     wrap(patch, rescaling, "_log_prior", log_prior)
 
 
 def imputation_ignores_the_likelihood(patch):
-    def update(original, chain, generator):
-        chain.log_densities = lambda positions: np.zeros(len(positions))
-        original(chain, generator)
-        del chain.log_densities
+    def update(original, chains, generator):
+        chains.log_densities = lambda positions: np.zeros((len(positions), ABREAST))
+        original(chains, generator)
+        del chains.log_densities
 
     wrap(patch, sweep, "update_covariates", update)
 
 
 def patients_ignore_their_events(patch):
-    def move(original, chain, generator):
-        parameters, kept = chain.state.parameters, chain.state.parameters.copy()
-        parameters *= [not name.endswith(".hemoglobin") for name in chain.problem.structure.names]
-        acceptance = original(chain, generator)
+    def move(original, chains, generator):
+        parameters, kept = chains.states.parameters, chains.states.parameters.copy()
+        parameters *= [not name.endswith(".hemoglobin") for name in chains.problem.structure.names]
+        acceptance = original(chains, generator)
         parameters[:] = kept
         return acceptance
 
-    wrap(patch, Chain, "move_patients", move)
+    wrap(patch, Chains, "move_patients", move)
 
 
 @pytest.mark.parametrize(
