@@ -173,7 +173,7 @@ def stay_ends(
 @inline
 def _log_hazard(
     geometry: Geometry, baseline: Floats, effect: Lanes, hemoglobin: Floats, node: int
-) -> Lanes:
+) -> Value:
     return effect * scale_hemoglobin(geometry, item(hemoglobin, node)) + item(baseline, node)
 
 
@@ -186,10 +186,10 @@ def weigh(
     log_rates: Floats,
     effects: Effects,
     intensity: Floats,
-) -> Lanes:
+) -> Value:
     """log W, which it also keeps with the exposures. `intensity` gets weight × hazard."""
     profile, scalars, hemoglobin = setting.profile, setting.scalars, effects.hemoglobin
-    value: Lanes = item(scalars, EVENT_CONSTANT)
+    value = item(scalars, EVENT_CONSTANT)
     at_home = in_hospital = splat(0.0)
     for panel in range(patient.panels):
         at, first = patient.first_panel + panel, panel * WIDTH

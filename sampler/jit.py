@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +22,26 @@ _OPTIONS = {"_nrt": False, "fastmath": {"contract"}, "error_model": "numpy", "no
 # Nearly every loop here runs a handful of times, so unrolling it costs more than it saves, both
 # to compile and to run. LLVM has only this process-wide switch; it changes no result.
 llvmlite.binding.set_option("", "--unroll-runtime=false")
+
+
+class _ClosedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """A kernel whose parts are its own, so that LLVM may drop the arguments they do not use.
+
+    numba passes every field of every array in a tuple: hundreds of words to a call.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvmlite.binding.Linkage.linkonce_odr:
+                function.linkage = llvmlite.binding.Linkage.internal
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _ClosedLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 @cache
@@ -36,16 +58,17 @@ def kernel(function: Function) -> Function:
     # numba watches only the kernel's own file. With the digest in the name under which it is
     # cached, a change to anything that the kernel calls can never leave old code running.
     function.__qualname__ += "_" + _digest(function.__module__.removeprefix("sampler."))
+    options = {"pipeline_class": _KernelCompiler, **_OPTIONS}
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable: compile at each start instead.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 def part(function: Function) -> Function:
     """Compile a function that only kernels call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(forceinline=False, **options)(function))
 
 
 def inline(function: Function) -> Function:

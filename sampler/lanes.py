@@ -30,7 +30,7 @@ Value: TypeAlias = Any
 POSITIONS = np.arange(float(WIDTH))
 
 
-def item(array: Floats, *index: int) -> Value:
+def item(array: NDArray[Any], *index: int) -> Value:
     """The float at `index` or, where an axis of eight is left, its lanes. No index is negative."""
     return array[index].copy()
 
@@ -83,7 +83,7 @@ def sqrt(value: Lanes) -> Lanes:
 
 
 def where_below(value: Lanes, bound: Value, then: Value, otherwise: Value) -> Lanes:
-    return np.where(value < bound, then, otherwise)
+    return np.asarray(np.where(value < bound, then, otherwise))
 
 
 def uniforms(streams: NDArray[np.uint64]) -> Lanes:

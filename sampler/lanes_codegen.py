@@ -210,7 +210,7 @@ def register(*functions: Any) -> None:
     def gives(result: Any) -> Callable[..., Any]:
         return lambda *arguments: result
 
-    definitions: dict[str, tuple[Callable[..., Any], Emitter, list[tuple[Any, ...]]]] = {
+    definitions: dict[str, tuple[Any, Emitter, list[tuple[Any, ...]]]] = {
         "item": (_item_type, _item, places),
         "put": (_put_type, _writer(adds=False), writes),
         "add": (_put_type, _writer(adds=True), writes),

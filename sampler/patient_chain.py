@@ -17,6 +17,7 @@ from sampler.lanes import (
     WIDTH,
     Floats,
     Lanes,
+    Value,
     copy,
     copy_where,
     item,
@@ -47,8 +48,8 @@ _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY = 0.25, 0.85
 
 
 @inline
-def guide_information(profile: Floats, guide: Floats) -> Lanes:
-    shift: Lanes = item(guide, GUIDE_DELAY) * item(profile, slots.RECOVERY_DELAY)
+def guide_information(profile: Floats, guide: Floats) -> Value:
+    shift = item(guide, GUIDE_DELAY) * item(profile, slots.RECOVERY_DELAY)
     return shift + item(guide, GUIDE_INFORMATION)
 
 
@@ -115,7 +116,7 @@ def move_effects(
 
 
 @inline
-def _try_rates(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> Lanes:
+def _try_rates(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> Value:
     """Complete a proposal from its log rates and whitened θ. Returns log m′W′/(mW)."""
     setting, rates, effects = work.setting, work.new_rates, work.new_effects
     set_rates(records, geometry, patient, setting, rates, work.scratch)

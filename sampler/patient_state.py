@@ -4,7 +4,7 @@ from sampler.gaussian import factor_gaussian, pass_forward, prepare_gaussian
 from sampler.geometry import Geometry
 from sampler.hazards import prepare_hazards, weigh
 from sampler.jit import inline, part
-from sampler.lanes import WIDTH, Lanes, copy_where
+from sampler.lanes import WIDTH, Lanes, Value, copy_where
 from sampler.records import Patient, Records, first_node_after, first_point_after
 from sampler.segments import factor_rows, head_size
 from sampler.trajectory import fill_decay, fill_hemoglobin
@@ -35,7 +35,7 @@ def set_effects(
     rates: Rates,
     effects: Effects,
     scratch: Scratch,
-) -> Lanes:
+) -> Value:
     """Derive all of `effects` from its `whitened`. Returns log W."""
     pass_forward(geometry, patient.stays, rates.factor, effects, scratch.front, True)
     fill_hemoglobin(records, geometry, patient, rates.node_decay, effects)
