@@ -17,11 +17,17 @@ from sampler.event_slopes import (
 )
 from sampler.gaussian_slopes import add_gaussian_slopes
 from sampler.geometry import Geometry
+from sampler.guides import GUIDE_ADMISSION
 from sampler.hazards import prepare_hazards, scale_hemoglobin, weigh
 from sampler.jit import inline, kernel, part
 from sampler.lanes import WIDTH, Floats, Integers, add, copy, fill, item, put
 from sampler.linear import dot
-from sampler.patient_chain import GUIDE_ADMISSION, move_block, move_each_rate, move_effects
+from sampler.patient_chain import (
+    move_block,
+    move_each_rate,
+    move_effects,
+    random_block,
+)
 from sampler.patient_state import enter, set_effects
 from sampler.profile import Wiring, add_score, fill_profile
 from sampler.rate_frames import add_frame_slopes, frame
@@ -92,7 +98,8 @@ def move_patients(
         start_streams(streams, key, position)
         patient = _load_patient(population, position, work)
         if patient.recoveries:
-            move_block(records, geometry, patient, guides, work, streams)
+            block = random_block(patient, streams)
+            move_block(records, geometry, patient, guides, block, work, streams)
             move_each_rate(records, geometry, patient, guides, work, streams)
         put(move_effects(records, geometry, patient, work, streams), accepted, position)
         nodes = population.hemoglobin[patient.first_panel * WIDTH :]

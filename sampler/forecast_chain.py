@@ -5,8 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sampler import slots
+from sampler.gaussian import prepare_gaussian
 from sampler.geometry import Geometry, Tables
-from sampler.hazards import recovery_mean, stay_ends
+from sampler.guides import (
+    GUIDE_ADMISSION,
+    GUIDE_INFORMATION,
+    GUIDE_PRECISION,
+    GUIDE_SIZE,
+    WIDEST,
+    guide_ends,
+)
+from sampler.hazards import prepare_hazards, recovery_mean, stay_ends
 from sampler.jit import inline, kernel, part
 from sampler.lanes import (
     WIDTH,
@@ -22,27 +31,27 @@ from sampler.lanes import (
     splat,
     total,
 )
+from sampler.linear import add_scaled
 from sampler.patient_chain import (
     BLOCK_STAYS,
-    GUIDE_INFORMATION,
-    GUIDE_PRECISION,
-    GUIDE_SIZE,
     move_all_rates,
     move_block,
     move_each_rate,
     move_effects,
 )
-from sampler.patient_state import enter, set_effects, set_rates
+from sampler.patient_state import derive_state
 from sampler.profile import Wiring, fill_profile, positive
 from sampler.records import Records, patient_at, phase_of
+from sampler.slopes import Slopes, allocate_slopes
 from sampler.starts import SCALARS, Starts, allocate_starts, fill_wander, keep_starts, scatter
 from sampler.streams import Streams, empty_streams, normals, start_streams, stream_key
-from sampler.workspace import Workspace, allocate
+from sampler.tilt import fill_tilt
+from sampler.workspace import Rates, Workspace, allocate, extent_of
 
-_BURN_IN_STEPS, _LEARNING_STEPS = 12, 16
-_STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES = 4, 3
+_BURN_IN_STEPS, _LEARNING_STEPS = 8, 24
+_STAYS_PER_ROUND, _MOST_ROUNDS = 4, 4
 # A proposal that is too narrow does far more harm than one that is too wide.
-_GUIDE_WIDENING = 1.5
+_GUIDE_WIDENING, _NARROWEST = 1.3, 0.02
 
 # Rows of each visit in `_Tour.visits`.
 _DRAW, _FIRST_PATH, _STOP_PATH = range(3)
@@ -82,6 +91,7 @@ class _Tour(NamedTuple):
     scalars: Floats
     rows: Integers
     streams: Streams
+    slopes: Slopes
 
 
 def _visits(first_paths: Integers) -> Integers:
@@ -96,8 +106,8 @@ def _visits(first_paths: Integers) -> Integers:
 
 
 @inline
-def _switch_draws(job: Job, draws: Integers, tour: _Tour, work: Workspace) -> None:
-    """Carry the states to other draws, with θ whitened and the rates standardised."""
+def _switch_profiles(job: Job, draws: Integers, tour: _Tour, work: Workspace) -> None:
+    """Take up other draws, and carry the rates to them in standardised form."""
     patient, profile = patient_at(job.records, 0), work.setting.profile
     log_rates, log_variance = work.rates.log_rates, item(profile, slots.RECOVERY_VARIANCE)
     for stay in range(patient.recoveries):
@@ -111,32 +121,71 @@ def _switch_draws(job: Job, draws: Integers, tour: _Tour, work: Workspace) -> No
     for stay in range(patient.recoveries):
         offset = item(profile, slots.RECOVERY_OFFSET + phase_of(patient, stay))
         put(offset + scale * item(log_rates, stay), log_rates, stay)
-    enter(job.records, job.geometry, patient, work)
+    prepare_gaussian(job.records, job.geometry, patient, work.setting)
+    prepare_hazards(job.records, job.geometry, patient, work.setting)
+
+
+@inline
+def _survey(job: Job, draws: Integers, tour: _Tour, work: Workspace, starts: Starts) -> None:
+    """Find the mean state under typical rates, which owes nothing to the chains' own states.
+
+    It shows, free of noise, how each draw moves the forecast; and it centres the proposals.
+    """
+    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
+    setting, new, effects = work.setting, work.new_rates, work.new_effects
+    rates = Rates(new.log_rates, new.point_decay, new.node_decay, new.factor, new.scalars, False)
+    typical = Workspace(setting, rates, effects, rates, effects, work.scratch)
+    for stay in range(patient.stays):
+        offset = item(setting.profile, slots.RECOVERY_OFFSET + phase_of(patient, stay))
+        put(offset, rates.log_rates, stay)
+    fill(0.0, effects.whitened, 1, patient.size)
+    derive_state(records, geometry, patient, typical)
+    fill_wander(setting, patient, effects, job.lab_gap, (splat(0.0), splat(0.0)), tour.scalars)
+    for lane in range(WIDTH):
+        tour.rows[lane] = job.first_paths[-1] + draws[lane]
+    keep_starts(records, job.tables, patient, typical, tour.scalars, starts, tour.rows)
+    for stay in range(patient.recoveries):
+        for end, value in enumerate(
+            stay_ends(records, geometry, patient, effects.hemoglobin, stay)
+        ):
+            put(value, tour.guides, stay, GUIDE_ADMISSION + end)
+    fill_tilt(records, geometry, patient, typical, tour.slopes)
+
+
+@inline
+def _switch_draws(job: Job, draws: Integers, tour: _Tour, work: Workspace, starts: Starts) -> None:
+    """Carry the states to other draws, with θ whitened and measured from its proposals' centre."""
+    patient, setting = patient_at(job.records, 0), work.setting
+    add_scaled(-1.0, setting.tilt, work.effects.whitened, patient.size)
+    _switch_profiles(job, draws, tour, work)
+    scatter(setting.profile, 0, starts.profiles, draws)
+    _survey(job, draws, tour, work, starts)
+    add_scaled(1.0, setting.tilt, work.effects.whitened, patient.size)
+    derive_state(job.records, job.geometry, patient, work)
 
 
 @part
 def _step(job: Job, count: int, tour: _Tour, work: Workspace) -> Lanes:
     """The moves before a draw's path number `count`. Returns which lanes accepted the last."""
     records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
-    guides, streams = tour.guides, tour.streams
-    # With every stay more proposals fail, and θ and the rates hold each other back more. So a long
-    # history gets extra moves, and extra rounds of them to settle under each new draw.
-    extra = min(patient.stays // _STAYS_PER_EXTRA_MOVE, _MOST_EXTRA_MOVES)
-    for number in range(2 + extra if count == 0 and extra else 1):
-        if number:
+    guides, streams, recoveries = tour.guides, tour.streams, patient.recoveries
+    is_round = count % job.rate_interval == 0
+    if recoveries > BLOCK_STAYS:
+        # The more stays, the more θ and the rates hold each other back. So a long history gets
+        # extra rounds of moves to settle under each new draw.
+        for _ in range(0 if count else min(1 + recoveries // _STAYS_PER_ROUND, _MOST_ROUNDS)):
             move_all_rates(records, geometry, patient, work, streams)
             move_each_rate(records, geometry, patient, guides, work, streams)
-        for _ in range(extra):
             move_effects(records, geometry, patient, work, streams)
-    if patient.recoveries and count % job.rate_interval == 0:
-        move_each_rate(records, geometry, patient, guides, work, streams)
-    # A move of the rates with θ needs a new factor, which is dear for a long history. It is worth
-    # one for every path only where the latest stay's rate, which shapes the future, has met data.
-    interval = 1 if patient.recoveries == patient.stays else job.rate_interval
-    if 0 < patient.recoveries <= BLOCK_STAYS and count % interval == 0:
-        move_block(records, geometry, patient, guides, work, streams)
-    else:
+        if is_round:
+            move_each_rate(records, geometry, patient, guides, work, streams)
         move_effects(records, geometry, patient, work, streams)
+    elif recoveries and is_round:
+        move_block(records, geometry, patient, guides, (0, recoveries), work, streams)
+    elif recoveries == patient.stays:
+        # The latest stay's rate shapes the future. Once it has met data, every path renews it.
+        latest = (recoveries - 1, recoveries)
+        return move_block(records, geometry, patient, guides, latest, work, streams)
     return move_effects(records, geometry, patient, work, streams)
 
 
@@ -146,49 +195,28 @@ def _learn_guides(job: Job, tour: _Tour, work: Workspace, seen: int) -> None:
     patient, profile, moments = patient_at(job.records, 0), work.setting.profile, tour.rate_moments
     prior_variance = total(positive(profile, slots.RECOVERY_VARIANCE)) / WIDTH
     for stay in range(patient.recoveries):
-        ends = stay_ends(job.records, job.geometry, patient, work.effects.hemoglobin, stay)
-        log_rate = item(work.rates.log_rates, stay)
+        ends, log_rate = guide_ends(tour.guides[stay]), item(work.rates.log_rates, stay)
         prior_means = recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1])
         for k, value in enumerate((log_rate, log_rate * log_rate, prior_means)):
             moments[stay, k] += total(value) / (WIDTH * _LEARNING_STEPS)
         if seen == _LEARNING_STEPS - 1:
             mean, square, prior_mean = moments[stay, 0], moments[stay, 1], moments[stay, 2]
             variance = _GUIDE_WIDENING * (square - mean * mean)
-            variance = min(max(variance, 0.05 * prior_variance), prior_variance)
+            variance = min(max(variance, _NARROWEST * prior_variance), WIDEST * prior_variance)
             put(1.0 / variance - 1.0 / prior_variance, tour.guides, stay, GUIDE_PRECISION)
             put(mean / variance - prior_mean / prior_variance, tour.guides, stay, GUIDE_INFORMATION)
-
-
-@inline
-def _keep_typical(job: Job, draws: Integers, tour: _Tour, work: Workspace, starts: Starts) -> None:
-    """The mean state under typical rates: how each draw moves the forecast, free of noise."""
-    records, geometry, patient = job.records, job.geometry, patient_at(job.records, 0)
-    setting, rates, effects = work.setting, work.new_rates, work.new_effects
-    for stay in range(patient.stays):
-        offset = item(setting.profile, slots.RECOVERY_OFFSET + phase_of(patient, stay))
-        put(offset, rates.log_rates, stay)
-    fill(0.0, effects.whitened, 1, patient.size)
-    set_rates(records, geometry, patient, setting, rates, work.scratch)
-    set_effects(records, geometry, patient, setting, rates, effects, work.scratch)
-    fill_wander(setting, patient, effects, job.lab_gap, (splat(0.0), splat(0.0)), tour.scalars)
-    for lane in range(WIDTH):
-        tour.rows[lane] = job.first_paths[-1] + draws[lane]
-    state = (setting, rates, effects)
-    keep_starts(records, job.tables, patient, state, tour.scalars, starts, tour.rows)
 
 
 @kernel
 def _run_chains(job: Job, tour: _Tour, work: Workspace, key: np.uint64, starts: Starts) -> float:
     patient, setting, effects = patient_at(job.records, 0), work.setting, work.effects
-    state, accepted, spare = (setting, work.rates, effects), 0.0, len(starts.scalars) - 1
+    accepted, spare = 0.0, len(starts.scalars) - 1
     start_streams(tour.streams, key, 0)
     for number in range(len(tour.visits)):
         visit = tour.visits[number]
-        _switch_draws(job, visit[_DRAW], tour, work)
-        scatter(setting.profile, 0, starts.profiles, visit[_DRAW])
-        _keep_typical(job, visit[_DRAW], tour, work, starts)
+        _switch_draws(job, visit[_DRAW], tour, work, starts)
         for step in range(0 if number else _BURN_IN_STEPS + _LEARNING_STEPS):
-            _step(job, step % 2 * job.rate_interval, tour, work)
+            _step(job, step % 4 * job.rate_interval, tour, work)
             if step >= _BURN_IN_STEPS:
                 _learn_guides(job, tour, work, step - _BURN_IN_STEPS)
         steps = 0
@@ -202,7 +230,7 @@ def _run_chains(job: Job, tour: _Tour, work: Workspace, key: np.uint64, starts: 
                 tour.rows[lane] = spare if is_idle else path
                 accepted += 0.0 if is_idle else moved[lane]
             fill_wander(setting, patient, effects, job.lab_gap, normals(tour.streams), tour.scalars)
-            keep_starts(job.records, job.tables, patient, state, tour.scalars, starts, tour.rows)
+            keep_starts(job.records, job.tables, patient, work, tour.scalars, starts, tour.rows)
     return accepted
 
 
@@ -218,7 +246,8 @@ def sample_starts(job: Job, seed: int, kept_stays: int = 1) -> tuple[Starts, flo
         scalars=lane_zeros(SCALARS),
         rows=np.zeros(WIDTH, np.int64),
         streams=empty_streams(),
+        slopes=allocate_slopes(extent_of(job.records, job.geometry)),
     )
     starts = allocate_starts(job.geometry, stays, kept_stays, paths, draws)
-    work = allocate(job.records, job.geometry)
+    work = allocate(job.records, job.geometry, for_gradients=False)
     return starts, float(_run_chains(job, tour, work, stream_key(seed, 0), starts) / paths)

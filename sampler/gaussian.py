@@ -7,6 +7,7 @@ rows written on its own front. A pass forward in time then turns Rθ into θ, or
 """
 
 from sampler import slots
+from sampler.coupling import write_coupling
 from sampler.geometry import Geometry
 from sampler.jit import inline, part
 from sampler.lanes import Floats, Lanes, Value, add, copy, fill, item, put, splat, sqrt
@@ -141,7 +142,12 @@ def factor_gaussian(
             for row in range(size):
                 fill(0.0, form[row], 0, row + 1)
         _add_stay_prior(geometry, profile, stay == patient.index_stay, stay, scratch, rows[labs])
-        add_product(rows, rows, labs + 1, size, form)
+        count = labs + 1
+        if rates.is_coupled and stay < patient.recoveries:
+            admission, row = scratch.admission, rows[count]
+            write_coupling(records, geometry, patient, profile, rates, stay, admission, row)
+            count += 1
+        add_product(rows, rows, count, size, form)
         log_marginal = log_marginal + eliminate(form, head, size, factor)
     for k in range(geometry.trend_size):
         precision = 1.0 / positive(profile, trend_variance_slot(k))

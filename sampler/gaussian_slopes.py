@@ -44,7 +44,7 @@ def _reverse_rows(factor: Floats, span: tuple[int, int], first: int, slopes: Slo
 
 
 @part
-def _fill_whitened_slopes(geometry: Geometry, stays: int, factor: Floats, slopes: Slopes) -> None:
+def fill_whitened_slopes(geometry: Geometry, stays: int, factor: Floats, slopes: Slopes) -> None:
     """`pass_forward` in reverse."""
     front, slow = slopes.front, filter_column(geometry)
     fill(0.0, front, 0, slow + 2)
@@ -199,7 +199,7 @@ def add_gaussian_slopes(
     setting, rates, effects, scratch = work.setting, work.rates, work.effects, work.scratch
     front, moments, slow = scratch.front, slopes.moments, filter_column(geometry)
     fill_effect_slopes(records, geometry, patient, rates.node_decay, slopes)
-    _fill_whitened_slopes(geometry, patient.stays, rates.factor, slopes)
+    fill_whitened_slopes(geometry, patient.stays, rates.factor, slopes)
     put(1.0, moments, 0, 0)
     _extend_moments(
         rates.factor, (1, slow), effects.values[1:], slopes.whitened[1:], front, moments

@@ -1,17 +1,16 @@
 """The Metropolis moves of one patient's chains. Each leaves the workspace's state complete.
 
-The posterior is m(λ) N(θ | λ) W(θ, λ), with the Gaussian part known exactly. A *guide* sharpens
-the proposals for a stay's log λ: it is a Gaussian stand-in for the likelihood, as a precision and
-a precision times a location; the location moves with the recovery's delay.
-With a guide of zeros, proposals come from the prior.
+The posterior is m(λ) N(θ | λ) W(θ, λ), with the Gaussian part known exactly.
 """
 
 import math
 
 from sampler import slots
+from sampler.coupling import log_coupling
 from sampler.gaussian import factor_gaussian, log_fit, pass_forward
 from sampler.geometry import Geometry
-from sampler.hazards import recovery_mean, stay_ends, weigh
+from sampler.guides import guide_ends, guided
+from sampler.hazards import stay_ends, weigh
 from sampler.jit import inline, part
 from sampler.lanes import (
     WIDTH,
@@ -33,33 +32,17 @@ from sampler.profile import positive
 from sampler.records import Patient, Records, first_node_after, first_point_after, phase_of
 from sampler.streams import Streams, normals
 from sampler.trajectory import fill_decay, point_value
-from sampler.workspace import EFFECT_SCALARS, LOG_MARGINAL, LOG_WEIGHT, Workspace
-
-GUIDE_PRECISION, GUIDE_INFORMATION, GUIDE_ADMISSION, GUIDE_DISCHARGE, GUIDE_DELAY = range(5)
-GUIDE_SIZE = 5
+from sampler.workspace import EFFECT_SCALARS, LOG_MARGINAL, LOG_WEIGHT, Rates, Workspace
 
 BLOCK_STAYS = 3
 """How many consecutive stays' rates move together with θ."""
 
 # W gathers evidence with every event, so past this many stays only part of θ is renewed at once.
-_FRESH_STAYS = 12.0
+_FRESH_STAYS = 24
+# A proposal leans a little away from the state, which offsets the times that the state stays put.
+_MEMORY = -0.2
+_SHORT_STEP_SHARE, _SHORT_STEP_MEMORY = 0.1, 0.85
 _COMMON_STEP = 1.6
-_SHORT_STEP_SHARE, _SHORT_STEP_MEMORY = 0.25, 0.85
-
-
-@inline
-def guide_information(profile: Floats, guide: Floats) -> Value:
-    shift = item(guide, GUIDE_DELAY) * item(profile, slots.RECOVERY_DELAY)
-    return shift + item(guide, GUIDE_INFORMATION)
-
-
-@inline
-def guided(profile: Floats, prior_mean: Lanes, guide: Floats) -> tuple[Lanes, Lanes, Lanes]:
-    """The mean and sd of log λ under its prior and the guide, and the prior's share in the mean."""
-    variance = positive(profile, slots.RECOVERY_VARIANCE)
-    share = 1.0 / (1.0 + variance * item(guide, GUIDE_PRECISION))
-    mean = share * (prior_mean + variance * guide_information(profile, guide))
-    return mean, sqrt(variance * share), share
 
 
 @inline
@@ -67,21 +50,22 @@ def _proposal_frame(
     records: Records,
     geometry: Geometry,
     patient: Patient,
-    profile: Floats,
+    work: Workspace,
     hemoglobin: Floats,
     guides: Floats,
     stay: int,
 ) -> tuple[Lanes, Lanes]:
-    admission, discharge = stay_ends(records, geometry, patient, hemoglobin, stay)
-    prior_mean = recovery_mean(profile, phase_of(patient, stay), admission, discharge)
-    mean, sd, _ = guided(profile, prior_mean, guides[patient.first_stay + stay])
-    return mean, sd
+    """The mean and sd of proposals for a log rate. Where θ follows the rates, they ignore it."""
+    guide = guides[patient.first_stay + stay]
+    ends = stay_ends(records, geometry, patient, hemoglobin, stay)
+    ends = guide_ends(guide) if work.rates.is_coupled else ends
+    return guided(work.setting.profile, phase_of(patient, stay), ends, guide)[:2]
 
 
 @inline
 def _step_shape(streams: Streams) -> tuple[Lanes, Lanes]:
-    """Most proposals are independent; some stay close, for rates that the labs pin down."""
-    memory = where_below(uniforms(streams), _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY, 0.0)
+    """Some proposals stay close, for rates that the labs pin down."""
+    memory = where_below(uniforms(streams), _SHORT_STEP_SHARE, _SHORT_STEP_MEMORY, _MEMORY)
     return memory, sqrt(1.0 - memory * memory)
 
 
@@ -92,39 +76,52 @@ def _accepts(log_ratio: Lanes, streams: Streams) -> Lanes:
 
 
 @part
-def _renew_whitened(patient: Patient, old: Floats, new: Floats, streams: Streams) -> None:
-    """An autoregressive step that leaves N(0, I) unchanged; a fresh draw for most patients."""
-    renewed = min(1.0, _FRESH_STAYS / patient.stays)
-    keep, spread = math.sqrt(1.0 - renewed), math.sqrt(renewed)
-    for k in range(patient.size - 1, 0, -2):  # The spare number of an odd count lands on entry 0.
-        first, second = normals(streams)
-        put(keep * item(old, k) + spread * first, new, k)
-        put(keep * item(old, k - 1) + spread * second, new, k - 1)
+def _renew_whitened(patient: Patient, work: Workspace, streams: Streams) -> Lanes:
+    """An autoregressive step that keeps N(tilt, I). Returns its term in the log ratio."""
+    old, new, tilt = work.effects.whitened, work.new_effects.whitened, work.setting.tilt
+    keep, log_ratio = _MEMORY, splat(0.0)
+    if patient.stays > _FRESH_STAYS:
+        keep = math.sqrt(1.0 - _FRESH_STAYS / patient.stays)
+    spread = math.sqrt(1.0 - keep * keep)
+    for last in range(patient.size - 1, 0, -2):  # The spare draw of an odd count lands on entry 0.
+        for back, draw in enumerate(normals(streams)):
+            centre, before = item(tilt, last - back), item(old, last - back)
+            after = centre + keep * (before - centre) + spread * draw
+            put(after, new, last - back)
+            log_ratio = log_ratio + centre * (before - after)
+    return log_ratio
 
 
 @inline
+def _judge(
+    records: Records, geometry: Geometry, patient: Patient, work: Workspace, rates: Rates
+) -> Value:
+    """Complete a proposal from its rates and its whitened θ. Returns log m′W′/(mW)."""
+    profile, old, new = work.setting.profile, work.effects, work.new_effects
+    log_ratio = set_effects(records, geometry, patient, work.setting, rates, new, work.scratch)
+    log_ratio += item(rates.scalars, LOG_MARGINAL) - item(work.rates.scalars, LOG_MARGINAL)
+    if rates.is_coupled:
+        before, after = work.rates.log_rates, rates.log_rates
+        log_ratio += log_coupling(records, geometry, patient, profile, before, old.hemoglobin)
+        log_ratio -= log_coupling(records, geometry, patient, profile, after, new.hemoglobin)
+    return log_ratio - item(old.scalars, LOG_WEIGHT)
+
+
+@part
 def move_effects(
     records: Records, geometry: Geometry, patient: Patient, work: Workspace, streams: Streams
 ) -> Lanes:
     """Propose θ from its Gaussian, and accept with W′/W. Returns which lanes did."""
-    old, new = work.effects, work.new_effects
-    _renew_whitened(patient, old.whitened, new.whitened, streams)
-    weight = set_effects(records, geometry, patient, work.setting, work.rates, new, work.scratch)
-    accepted = _accepts(weight - item(old.scalars, LOG_WEIGHT), streams)
-    take_effects(accepted, patient, new, old)
+    log_ratio = _renew_whitened(patient, work, streams)
+    accepted = _accepts(log_ratio + _judge(records, geometry, patient, work, work.rates), streams)
+    take_effects(accepted, patient, work.new_effects, work.effects)
     return accepted
 
 
 @inline
-def _try_rates(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> Value:
-    """Complete a proposal from its log rates and whitened θ. Returns log m′W′/(mW)."""
-    setting, rates, effects = work.setting, work.new_rates, work.new_effects
-    set_rates(records, geometry, patient, setting, rates, work.scratch)
-    log_ratio = set_effects(records, geometry, patient, setting, rates, effects, work.scratch)
-    log_ratio = (
-        log_ratio + item(rates.scalars, LOG_MARGINAL) - item(work.rates.scalars, LOG_MARGINAL)
-    )
-    return log_ratio - item(work.effects.scalars, LOG_WEIGHT)
+def _judge_rates(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> Value:
+    set_rates(records, geometry, patient, work.setting, work.new_rates, work.scratch)
+    return _judge(records, geometry, patient, work, work.new_rates)
 
 
 @inline
@@ -135,37 +132,44 @@ def _take_proposal(
     take_effects(accepted, patient, work.new_effects, work.effects)
 
 
+@inline
+def random_block(patient: Patient, streams: Streams) -> tuple[int, int]:
+    """The first and the stop of some consecutive stays, among which each is as likely to be."""
+    stop = patient.recoveries
+    if stop > BLOCK_STAYS:
+        stop = 1 + int(uniforms(streams)[0] * (stop + BLOCK_STAYS - 1))
+    return max(stop - BLOCK_STAYS, 0), min(stop, patient.recoveries)
+
+
 @part
 def move_block(
     records: Records,
     geometry: Geometry,
     patient: Patient,
     guides: Floats,
+    block: tuple[int, int],
     work: Workspace,
     streams: Streams,
-) -> None:
+) -> Lanes:
     """Propose a block of rates with θ drawn anew, and accept with m′W′/(mW) and the proposals."""
-    profile, old, new = work.setting.profile, work.rates.log_rates, work.new_rates.log_rates
-    stop = patient.recoveries
-    if stop > BLOCK_STAYS:
-        stop = 1 + int(uniforms(streams)[0] * (stop + BLOCK_STAYS - 1))
-    first, stop = max(stop - BLOCK_STAYS, 0), min(stop, patient.recoveries)
-    (memory, spread), log_ratio = _step_shape(streams), splat(0.0)
+    old, new = work.rates.log_rates, work.new_rates.log_rates
+    (memory, spread), log_ratio = _step_shape(streams), _renew_whitened(patient, work, streams)
     copy(old, new, 0, patient.stays)
-    for stay in range(first, stop):
+    for stay in range(block[0], block[1]):
         hemoglobin = work.effects.hemoglobin
-        mean, sd = _proposal_frame(records, geometry, patient, profile, hemoglobin, guides, stay)
+        mean, sd = _proposal_frame(records, geometry, patient, work, hemoglobin, guides, stay)
         draw = normals(streams)[0]
         put(mean + memory * (item(old, stay) - mean) + spread * sd * draw, new, stay)
         log_ratio = log_ratio + 0.5 * draw * draw
-    _renew_whitened(patient, work.effects.whitened, work.new_effects.whitened, streams)
-    log_ratio = log_ratio + _try_rates(records, geometry, patient, work)
-    for stay in range(first, stop):
+    log_ratio = log_ratio + _judge_rates(records, geometry, patient, work)
+    for stay in range(block[0], block[1]):
         hemoglobin = work.new_effects.hemoglobin
-        mean, sd = _proposal_frame(records, geometry, patient, profile, hemoglobin, guides, stay)
+        mean, sd = _proposal_frame(records, geometry, patient, work, hemoglobin, guides, stay)
         back = (item(old, stay) - mean - memory * (item(new, stay) - mean)) / (spread * sd)
         log_ratio = log_ratio - 0.5 * back * back
-    _take_proposal(_accepts(log_ratio, streams), records, geometry, patient, work)
+    accepted = _accepts(log_ratio, streams)
+    _take_proposal(accepted, records, geometry, patient, work)
+    return accepted
 
 
 @part
@@ -184,7 +188,7 @@ def move_all_rates(
     for stay in range(patient.recoveries):
         put(item(old, stay) + shift, new, stay)
     copy(work.effects.whitened, work.new_effects.whitened, 1, patient.size)
-    accepted = _accepts(_try_rates(records, geometry, patient, work), streams)
+    accepted = _accepts(_judge_rates(records, geometry, patient, work), streams)
     _take_proposal(accepted, records, geometry, patient, work)
 
 
@@ -213,7 +217,7 @@ def move_each_rate(
         put(point_value(records, geometry, patient, old.point_decay, effects, point), points, point)
     fit = log_fit(records, geometry, patient, setting, effects.values, points)
     for stay in range(patient.recoveries):
-        mean, sd = _proposal_frame(records, geometry, patient, profile, hemoglobin, guides, stay)
+        mean, sd = _proposal_frame(records, geometry, patient, work, hemoglobin, guides, stay)
         (memory, spread), before = _step_shape(streams), (item(old.log_rates, stay) - mean) / sd
         after = memory * before + spread * normals(streams)[0]
         copy(old.log_rates, new.log_rates, 0, patient.stays)

@@ -43,12 +43,18 @@ def set_effects(
 
 
 @inline
+def derive_state(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> None:
+    """From the setting, the log rates and the whitened θ."""
+    set_rates(records, geometry, patient, work.setting, work.rates, work.scratch)
+    set_effects(records, geometry, patient, work.setting, work.rates, work.effects, work.scratch)
+
+
+@inline
 def enter(records: Records, geometry: Geometry, patient: Patient, work: Workspace) -> None:
     """Derive the whole state from the profile, the log rates and the whitened θ."""
     prepare_gaussian(records, geometry, patient, work.setting)
     prepare_hazards(records, geometry, patient, work.setting)
-    set_rates(records, geometry, patient, work.setting, work.rates, work.scratch)
-    set_effects(records, geometry, patient, work.setting, work.rates, work.effects, work.scratch)
+    derive_state(records, geometry, patient, work)
 
 
 @part

@@ -2,16 +2,9 @@
 
 from sampler import slots
 from sampler.event_slopes import add_mean_slopes
-from sampler.hazards import recovery_mean
+from sampler.guides import GUIDE_DELAY, guide_ends, guide_information, guided
 from sampler.jit import inline
 from sampler.lanes import Floats, Lanes, add, item, log, splat
-from sampler.patient_chain import (
-    GUIDE_ADMISSION,
-    GUIDE_DELAY,
-    GUIDE_DISCHARGE,
-    guide_information,
-    guided,
-)
 from sampler.profile import positive
 from sampler.records import Patient, phase_of
 from sampler.slopes import Slopes
@@ -21,9 +14,7 @@ from sampler.slopes import Slopes
 def frame(
     profile: Floats, patient: Patient, stay: int, guide: Floats
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """`guided`, with the guide's stand-in for hemoglobin at the stay's ends."""
-    ends = item(guide, GUIDE_ADMISSION), item(guide, GUIDE_DISCHARGE)
-    return guided(profile, recovery_mean(profile, phase_of(patient, stay), ends[0], ends[1]), guide)
+    return guided(profile, phase_of(patient, stay), guide_ends(guide), guide)
 
 
 @inline
@@ -36,7 +27,7 @@ def add_frame_slopes(
         guide, out = guides[patient.first_stay + stay], slopes.profile
         by_rate = item(slopes.rates, stay, 0) + item(slopes.prior_rates, stay)
         mean, sd, share = frame(profile, patient, stay, guide)
-        ends = item(guide, GUIDE_ADMISSION), item(guide, GUIDE_DISCHARGE)
+        ends = guide_ends(guide)
         add_mean_slopes(out, phase_of(patient, stay), ends[0], ends[1], by_rate * share)
         mean_slope = share * variance * guide_information(profile, guide) - (1.0 - share) * mean
         sd_slope = 0.5 * share * (by_rate * (item(log_rates, stay) - mean) + 1.0)

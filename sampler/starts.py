@@ -10,7 +10,7 @@ from sampler.lanes import WIDTH, Floats, Integers, Lanes, at_least, item, put, s
 from sampler.profile import PROFILE_SIZE
 from sampler.records import Patient, Records, end_node
 from sampler.wander import covariance_at, drift, fading, keeps
-from sampler.workspace import EVENT_COUNTS, EXPOSURES, SLOW_SLOW, Effects, Rates, Setting
+from sampler.workspace import EVENT_COUNTS, EXPOSURES, SLOW_SLOW, Effects, Setting, Workspace
 
 # Columns of `Starts.scalars`. The monitors are those through which a state reaches a forecast.
 HEMOGLOBIN_NOW, LATE_TREND, LAST_EFFECT, LAST_LOG_RATE, PAST_EXPOSURES = range(5)
@@ -74,13 +74,14 @@ def keep_starts(
     records: Records,
     tables: Tables,
     patient: Patient,
-    state: tuple[Setting, Rates, Effects],
+    work: Workspace,
     scalars: Floats,
     starts: Starts,
     rows: Integers,
 ) -> None:
     """Copy each lane to its row. `scalars` has the wanders already."""
-    (setting, rates, effects), last, late = state, patient.stays - 1, splat(0.0)
+    setting, rates, effects = work.setting, work.rates, work.effects
+    last, late = patient.stays - 1, splat(0.0)
     for k in range(len(tables.trend)):
         late = late + item(effects.values, 1 + k) * tables.trend[k, -1]
     put(item(effects.hemoglobin, patient.panels * WIDTH - 1), scalars, HEMOGLOBIN_NOW)

@@ -30,6 +30,8 @@ class Setting(NamedTuple):
     """The wander's Kalman filter at each point."""
     baseline: Floats
     """At each node, the log hazards without their term in hemoglobin: of leaving, and of death."""
+    tilt: Floats
+    """Where proposals for whitened θ are centred. Any value leaves the posterior the same."""
     scalars: Floats
 
 
@@ -43,6 +45,8 @@ class Rates(NamedTuple):
     factor: Floats
     """The rows of R for the trend; then for each stay its rows of R, and those that it carries."""
     scalars: Floats
+    is_coupled: bool
+    """Whether the Gaussian part takes in the rates' prior; see `coupling`."""
 
 
 class Effects(NamedTuple):
@@ -107,8 +111,8 @@ def extent_of(records: Records, geometry: Geometry) -> Extent:
     return Extent(largest.points, largest.stays, nodes, largest.size, rows, width)
 
 
-def allocate(records: Records, geometry: Geometry, *, keep_filter: bool = False) -> Workspace:
-    """Room for the largest patient. Gradients need `keep_filter`."""
+def allocate(records: Records, geometry: Geometry, *, for_gradients: bool) -> Workspace:
+    """Room for the largest patient. Gradients need the filter's every state, and no coupling."""
     points, stays, nodes, size, rows, width = extent_of(records, geometry)
 
     def rates() -> Rates:
@@ -118,6 +122,7 @@ def allocate(records: Records, geometry: Geometry, *, keep_filter: bool = False)
             node_decay=lane_zeros(stays, nodes),
             factor=lane_zeros(size + CARRIED * stays, width),
             scalars=lane_zeros(1),
+            is_coupled=not for_gradients,
         )
 
     def effects() -> Effects:
@@ -134,11 +139,12 @@ def allocate(records: Records, geometry: Geometry, *, keep_filter: bool = False)
         profile=lane_zeros(PROFILE_SIZE),
         gains=lane_zeros(points, GAINS),
         baseline=lane_zeros(2, nodes),
+        tilt=lane_zeros(size),
         scalars=lane_zeros(EVENT_COUNTS + 2),
     )
     scratch = Scratch(
         rows=lane_zeros(rows, width),
-        filter_states=lane_zeros(2 * rows if keep_filter else 2, width),
+        filter_states=lane_zeros(2 * rows if for_gradients else 2, width),
         admission=lane_zeros(width),
         form=lane_zeros(width, width),
         pairs=lane_zeros(3 * CARRIED, width),

@@ -8,8 +8,8 @@ import numpy as np
 from hemocast.model import FittedModel
 from sampler.covariates import summarize, to_numbers
 from sampler.forecast_chain import sample_starts
+from sampler.guides import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.lanes import WIDTH
-from sampler.patient_chain import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.posterior import build_job, read_posterior
 from sampler.records import Patient
 from sampler.workspace import CARRIED, LOG_MARGINAL, LOG_WEIGHT

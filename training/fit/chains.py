@@ -72,7 +72,7 @@ class Chains:
         self._groups = -(-len(self.everyone) // _GROUP_SIZE)
         self._benches = [
             Bench(
-                allocate(records, geometry, keep_filter=True),
+                allocate(records, geometry, for_gradients=True),
                 allocate_slopes(extent_of(records, geometry)),
                 empty_streams(),
             )

@@ -25,7 +25,7 @@ from training.fit.sweep import Tuning, sweep
 from training.fit.tuning import TUNING_STEPS, disperse, tune
 
 ROUND_SWEEPS = 25
-WARM_UP_SWEEPS = 50
+WARM_UP_SWEEPS = 25
 """Each chain's first sweeps, in which it forgets its dispersed start, are not kept."""
 
 _SAVE_SECONDS = 5.0

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from hemocast.parallel import Runner
+from sampler.guides import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.lanes import Floats, lane_zeros
-from sampler.patient_chain import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
 from sampler.records import Patient
 from training.fit.blocks import BLOCKS, Block, MarginalBlock
 from training.fit.chains import ABREAST, Chains, States
@@ -15,11 +15,12 @@ from training.fit.hamiltonian import LONGEST_STEP, inverse_root
 from training.fit.problem import FitProblem
 from training.fit.sweep import Tuning, draw_unknown_covariates, sweep, update_prior_variances
 
-CLIMBS = 30
-WINDOWS = (15, 20, 20)
+CLIMBS = 24
+WINDOWS = (12, 12, 16)
 TUNING_STEPS = CLIMBS + sum(WINDOWS)
 
 _TARGET_ACCEPTANCE = 0.75
+_STEPS_PER_OBSERVATION = 2
 _DISPERSION = 2.0
 # A small cohort's curvature varies from state to state, so it is averaged over several.
 _PATIENTS_FOR_CURVATURE = 3000
@@ -146,7 +147,8 @@ def tune(
         for block in BLOCKS:
             _climb(block(chains))
         update_prior_variances(chains, generator)
-        learner.observe()
+        if climb % _STEPS_PER_OBSERVATION == 0:
+            learner.observe()
         on_step()
         if climb % (CLIMBS // 2) == 0:
             learner.apply()
@@ -162,7 +164,7 @@ def tune(
             rates = sweep(chains, tuning, generator).mean(axis=0)[: len(BLOCKS)]
             sizes = tuning.step_sizes * np.exp((rates - _TARGET_ACCEPTANCE) * 4.0 / (3.0 + step))
             tuning = replace(tuning, step_sizes=np.clip(sizes, 0.01, LONGEST_STEP))
-            if window < len(WINDOWS) - 1:
+            if window < len(WINDOWS) - 1 and step % _STEPS_PER_OBSERVATION:
                 learner.observe()
             on_step()
     guides = np.array(chains.guides[..., 0])
