@@ -79,14 +79,12 @@ class Forecaster:
         if simulation.job.geometry.has_death:
             alive = np.exp(-futures.death_hazard).mean(axis=0)
             dead = np.interp(np.arange(days), checkpoints, 1.0 - alive)
-        summary = DailySummary(simulation.paths, ANEMIA_THRESHOLD[timeline.sex])
         risk_days, incidences = _risk_days(options), _incidences(simulation, options)
+        summary = DailySummary(simulation.paths, ANEMIA_THRESHOLD[timeline.sex], risk_days)
         deaths = means_by_draw(incidences[1], simulation.job.first_paths)
         forecast = Forecast.model_construct(
             **self._risks(timeline, options, simulation, incidences),
-            recovery=summary.recovery(
-                risk_days, self._expected_peaks(simulation, risk_days), deaths
-            ),
+            recovery=summary.recovery(self._expected_peaks(simulation, risk_days), deaths),
             trajectory=summary.trajectory(
                 options.quantiles, options.sample_paths, readmitted, dead
             ),

@@ -5,7 +5,7 @@ import pytest
 
 from hemocast.history import Options
 from sampler.paths import DEAD, HOME, HOSPITAL
-from sampler.summary import FEWEST_PATHS
+from sampler.quantiles import FEWEST_PATHS
 from tests.sampler.cases import RECORDS
 
 OPTIONS = Options(trajectories=333, quantiles=(0.001, 0.05, 0.5, 0.9), sample_paths=7)
