@@ -5,6 +5,7 @@ of xoshiro256++ (Blackman and Vigna), keyed by a seed and a position, so a patie
 numbers never depend on which thread drew them.
 """
 
+import hashlib
 import math
 
 import numpy as np
@@ -41,7 +42,8 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 
 def stream_key(*entropy: int) -> np.uint64:
     """One well-mixed word from a seed and whatever else tells its uses apart."""
-    return np.uint64(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+    text = " ".join(map(str, entropy)).encode()
+    return np.uint64(int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()))
 
 
 def empty_stream() -> Stream:

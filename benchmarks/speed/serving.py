@@ -19,7 +19,7 @@ from benchmarks.speed.processes import ONE_CORE, OTHER_CORE, TWO_CORES, peak_meg
 from tests.service.live import Replica
 
 _WARM_UP_REQUESTS = 3
-_THROUGHPUT_ROUNDS = 5
+_THROUGHPUT_ROUNDS = 10
 
 
 def _series(
@@ -78,37 +78,41 @@ def _one_core(plan: Plan) -> list[Figure]:
         return figures + check_reported_errors(work, document, answers)
 
 
-def _requests_a_second(replica: Replica, clients: int, bodies: list[bytes]) -> float:
+def _requests_a_second(replicas: list[Replica], bodies: list[bytes]) -> float:
+    """With one client for each entry of `replicas`."""
     waiting = iter(bodies)
 
-    def client(_: int) -> None:
+    def client(replica: Replica) -> None:
         with closing(Connection(replica)) as connection:
             for body in waiting:
                 connection.post(FORECAST, body)
 
     began = time.perf_counter()
-    with ThreadPoolExecutor(clients) as pool:
-        list(pool.map(client, range(clients)))
+    with ThreadPoolExecutor(len(replicas)) as pool:
+        list(pool.map(client, replicas))
     return len(bodies) / (time.perf_counter() - began)
 
 
 def _two_cores(plan: Plan) -> list[Figure]:
-    """One client and two take turns, so that a drift in the machine's speed touches both."""
+    """The set-ups take turns, so that a drift in the machine's speed touches them alike."""
     work, document = f"{FORECAST}, two cores shared with the clients", histories.at_discharge()
     count = max(plan.requests // _THROUGHPUT_ROUNDS, 2)
     bodies = [encoded(document, seed) for seed in range(count)]
-    with server(TWO_CORES) as replica, pinned(TWO_CORES):
-        _requests_a_second(replica, 2, bodies[: 2 * _WARM_UP_REQUESTS])
+    with server(TWO_CORES) as replica, server(TWO_CORES) as other, pinned(TWO_CORES):
+        _requests_a_second([replica, replica, other], bodies[: 4 * _WARM_UP_REQUESTS])
+        setups = [replica], [replica, replica], [replica, other]
         rates = [
-            [_requests_a_second(replica, clients, bodies) for clients in (1, 2)]
+            [_requests_a_second(setup, bodies) for setup in setups]
             for _ in range(_THROUGHPUT_ROUNDS)
         ]
         peak = peak_megabytes(replica.process.pid)
-    one, two = np.median(rates, axis=0).tolist()
+    one, two, apart = np.median(rates, axis=0).tolist()
     return [
         Figure(work, "one client", one, "/s"),
         Figure(work, "two clients", two, "/s"),
         Figure(work, "two against one", two / one, "×", at_least=1.7),
+        Figure(work, "two clients, a replica each", apart, "/s"),
+        Figure(work, "those against one", apart / one, "×", at_least=1.7),
         Figure(work, "the server's peak memory", peak, "MB"),
     ]
 
