@@ -60,7 +60,7 @@ starter: $(OUT)/mimic
 evidence: $(VENV)/.developing
 	mkdir -p $(OUT)
 	PATH="$(abspath $(BIN)):$$PATH" benchmarks/evidence.sh $(OUT)
-	$(BIN)/python -m benchmarks.recovery --preset paper --chains 2 --min-ess 100 --max-rhat 1.05
+	$(BIN)/python -m benchmarks.recovery --preset paper --min-ess 100 --max-rhat 1.05
 
 bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks.speed

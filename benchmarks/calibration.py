@@ -27,7 +27,6 @@ def rank_truth(arguments, replicate):
     draw, variances = draw_prior(structure, generator)
     timelines = draw_patients(structure, draw, arguments.patients, generator)[0]
     options = FitOptions(
-        chains=2,
         seed=number,
         workers=1,
         min_ess=1e9,
@@ -74,7 +73,7 @@ def main():
     parser.add_argument("--preset", choices=["extended", "paper"], help="default: both")
     parser.add_argument("--replicates", type=int, default=50, help="fits for each preset")
     parser.add_argument("--patients", type=int, default=25, help="in each cohort, at least 20")
-    parser.add_argument("--sweeps", type=int, default=100, help="kept from each of two chains")
+    parser.add_argument("--sweeps", type=int, default=50, help="kept from each chain")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, help="default: all cores")
     arguments, passed = parser.parse_args(), True

@@ -1,6 +1,6 @@
 """Fit a cohort drawn from the model, and count the true values inside their 90% intervals.
 
-python -m benchmarks.recovery [--preset paper] [--patients 6876] [--chains 2] [--min-ess 100]
+python -m benchmarks.recovery [--preset paper] [--patients 6876] [--chains 8] [--min-ess 100]
 """
 
 import argparse
@@ -41,7 +41,7 @@ def main() -> int:
     parser.add_argument("--preset", choices=["extended", "paper"], default="extended")
     parser.add_argument("--patients", type=int, default=6876)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--chains", type=int, default=4)
+    parser.add_argument("--chains", type=int, default=FitOptions.chains)
     parser.add_argument("--min-ess", type=float, default=400)
     parser.add_argument("--max-rhat", type=float, default=1.01)
     given = parser.parse_args()

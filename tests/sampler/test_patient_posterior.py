@@ -84,6 +84,17 @@ def test_the_comparison_notices_a_chain_that_ignores_the_events():
         assert_is_the_posterior(twin, *states, 6000)
 
 
+@pytest.mark.parametrize(("draws", "paths"), [(1, 101), (3, 100), (7, 103), (9, 100), (40, 163)])
+def test_every_path_starts_from_its_own_draw_however_the_lanes_share_them(draws, paths):
+    """With no labs, the level tells the draws apart."""
+    structure = structure_of("extended")
+    table = np.tile(draw_of(structure), (draws, 1))
+    table[:, structure.names.index("level.intercept")] = 100.0 * np.arange(1, draws + 1)
+    levels = run_chain(model_of(structure, table), RECORDS["no_labs"], paths, seed=1)[0][:, 0]
+    sizes = np.diff(np.arange(draws + 1) * paths // draws)
+    assert np.array_equal(np.round(levels / 100), np.repeat(np.arange(1, draws + 1), sizes))
+
+
 @pytest.mark.parametrize(
     "name", ["no_labs", "at_discharge", "one_stay", "whole_year", "many_stays"]
 )

@@ -5,12 +5,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sampler.lanes import WIDTH, put, uniforms
 from sampler.streams import (
     empty_stream,
+    empty_streams,
     exponential,
     gamma,
     normal,
+    normals,
     start_stream,
+    start_streams,
     stream_key,
     uniform,
 )
@@ -74,6 +78,36 @@ def test_draws_fit_their_distribution_and_not_each_other(kind, distribution):
     other = draws(kind, len(values), seed=2)
     for partner in (np.roll(values, 1), np.roll(values, 4), other):
         assert abs(np.corrcoef(values, partner)[0, 1]) < 4 / np.sqrt(len(values))
+
+
+@numba.njit
+def fill_lanes(streams, key, is_normal, out):
+    start_streams(streams, key, 0)
+    for row in range(0, len(out), 2):
+        pair = normals(streams) if is_normal else (uniforms(streams), uniforms(streams))
+        put(pair[0], out, row)
+        put(pair[1], out, row + 1)
+
+
+def lane_draws(count, *, is_normal):
+    out = np.empty((count, WIDTH))
+    fill_lanes(empty_streams(), stream_key(1), is_normal, out)
+    return out
+
+
+def test_each_lane_is_a_stream_of_its_own():
+    values = lane_draws(1000, is_normal=False)
+    assert np.array_equal(values[:, 0], draws(UNIFORM, 1000))
+    assert np.array_equal(values[0], draws(FIRST_OF_EACH_STREAM, WIDTH))
+
+
+def test_the_lanes_normals_are_normal_and_independent():
+    values = lane_draws(1_000_000, is_normal=True)
+    assert fit_to(stats.norm, values.ravel()) > LEVEL
+    pairs = values.reshape(-1, 2 * WIDTH)
+    for powers in (pairs, pairs**2):
+        correlations = np.corrcoef(powers.T) - np.eye(2 * WIDTH)
+        assert np.abs(correlations).max() < 4.5 / np.sqrt(len(pairs))
 
 
 def test_the_normals_tail_beyond_the_ziggurat():

@@ -11,7 +11,7 @@ from tests.dask_cluster import loopback_cluster
 from training.cohort.folder import write_cohort
 from training.cohort.mechanistic import simulate_members
 
-SHORT_FIT = ("--chains", 2, "--max-sweeps", 50)
+SHORT_FIT = ("--chains", 16, "--max-sweeps", 50)
 
 
 @pytest.fixture(scope="module")

@@ -85,6 +85,22 @@ def test_the_move_stays_put_when_the_density_breaks_down():
     assert (move.position.tolist(), move.acceptance) == ([0, 0], 0)
 
 
+def test_a_chain_whose_density_breaks_down_leaves_the_others_alone():
+    start = np.random.default_rng(0).normal(size=(3, 2))
+
+    def move(broken):
+        def density(x):
+            spoilt = np.where(broken & np.any(x != start, axis=1), np.nan, 1.0)
+            return -0.5 * np.sum(x**2, axis=1) * spoilt, -x * spoilt[:, None]
+
+        generator = np.random.default_rng(1)
+        return hamiltonian_move(density, start, np.eye(2), np.zeros(2), 0.9, generator).position
+
+    sound, mixed = move(np.zeros(3, bool)), move(np.arange(3) == 1)
+    assert np.all(sound != start)
+    assert np.array_equal(mixed, [sound[0], start[1], sound[2]])
+
+
 @pytest.mark.parametrize(
     "spoil",
     [
