@@ -11,6 +11,7 @@ from hemocast.errors import StoreUnavailableError
 from service.examples import BUNDLE
 from service.links import report_url
 from service.pages.examples import examples
+from tests.service.live import eventually
 from tests.service.pages.subjects import MARKUP
 
 expect.set_options(timeout=30_000)
@@ -141,6 +142,8 @@ def test_a_late_answer_is_not_shown_beside_another_history(server, page, history
     page.goto(server.url)
     page.route("**/v1/predictions/report", lambda route: held.append(route))
     paste(page, json.dumps(history))
+    # Playwright hands over a routed request only during a call of its own.
+    eventually(lambda: page.evaluate("true") and held)
     page.get_by_label("paste a history").fill("{}")
     with page.expect_request_finished():
         held[0].continue_()
