@@ -122,12 +122,8 @@ def log_densities(population: Population, positions: Integers, bench: Bench, out
 @kernel
 def event_gradient(population: Population, positions: Integers, bench: Bench, sums: Sums) -> None:
     """log W and its gradient, with hemoglobin and the rates held."""
-    records, geometry, work, slopes = (
-        population.records,
-        population.geometry,
-        bench.work,
-        bench.slopes,
-    )
+    records, geometry = population.records, population.geometry
+    work, slopes = bench.work, bench.slopes
     setting, effects, intensity = work.setting, work.effects, work.scratch.intensity
     profile, hemoglobin, log_rates = setting.profile, effects.hemoglobin, work.rates.log_rates
     for position in positions:
@@ -155,12 +151,8 @@ def marginal_gradient(
     The gradient leaves out the hazards' own slots. `by_rate` gets `Slopes.rates` for every stay,
     from which guides are learned.
     """
-    records, geometry, work, slopes = (
-        population.records,
-        population.geometry,
-        bench.work,
-        bench.slopes,
-    )
+    records, geometry = population.records, population.geometry
+    work, slopes = bench.work, bench.slopes
     setting, effects, intensity = work.setting, work.effects, work.scratch.intensity
     profile, hemoglobin, log_rates = setting.profile, effects.hemoglobin, work.rates.log_rates
     for position in positions:

@@ -23,8 +23,8 @@ from sampler.course import (
 )
 from sampler.daily import Daily, finish_paths, write_course
 from sampler.events import first_readmission, next_transition, transition
-from sampler.forecast_chain import Job
 from sampler.jit import inline, kernel
+from sampler.job import Job
 from sampler.lanes import WIDTH, Floats, Integers, copy, load, store
 from sampler.profile import positive
 from sampler.records import patient_at, phase_of

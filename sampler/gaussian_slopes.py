@@ -97,10 +97,8 @@ def _carry_moments(
             put(item(products, term, column), moments, column, row)
     for term in range(CARRIED):
         for other in range(term + 1):
-            row, column = (
-                carried_column(geometry, stay, term),
-                carried_column(geometry, stay, other),
-            )
+            row = carried_column(geometry, stay, term)
+            column = carried_column(geometry, stay, other)
             moment = dot(products[term], carry[other], head + geometry.stay_size)
             put(moment, moments, row, column)
             put(moment, moments, column, row)

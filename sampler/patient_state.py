@@ -72,10 +72,8 @@ def take_effects(chosen: Lanes, patient: Patient, source: Effects, target: Effec
 def take_decay(
     chosen: Lanes, records: Records, patient: Patient, stay: int, source: Rates, target: Rates
 ) -> None:
-    point, node = (
-        first_point_after(records, patient, stay),
-        first_node_after(records, patient, stay),
-    )
+    point = first_point_after(records, patient, stay)
+    node = first_node_after(records, patient, stay)
     nodes = patient.panels * WIDTH
     copy_where(chosen, source.log_rates, target.log_rates, stay, stay + 1)
     copy_where(chosen, source.point_decay[stay], target.point_decay[stay], point, patient.points)

@@ -12,8 +12,8 @@ from hemocast.timeline import Timeline
 from sampler.basis import TABLE_POINTS, Basis
 from sampler.covariates import encode, impute, to_numbers
 from sampler.events import EDGES
-from sampler.forecast_chain import Job
 from sampler.geometry import days_in_hospital
+from sampler.job import Job
 from sampler.lanes import WIDTH, Floats
 from sampler.records import LONG_AGO, Patient, pack
 from sampler.specification import Specification

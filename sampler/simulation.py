@@ -6,8 +6,9 @@ import numpy as np
 
 from sampler.course import allocate_course
 from sampler.daily import allocate_daily
-from sampler.forecast_chain import Job, sample_starts
+from sampler.forecast_chain import sample_starts
 from sampler.futures import Futures, simulate_futures
+from sampler.job import Job
 from sampler.lanes import WIDTH, Floats
 from sampler.paths import Paths
 from sampler.starts import MONITORS

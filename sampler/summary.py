@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemocast.forecast import Recovery, RecoveryWindow, SamplePath, Series, Trajectory
-from sampler.jit import kernel
+from sampler.jit import inline, kernel
 from sampler.lanes import Floats, Integers
 from sampler.paths import DEAD, HOSPITAL, Paths
 from sampler.quantiles import FEWEST_PATHS, Singles, daily_quantiles
@@ -29,26 +29,26 @@ class _Tally(NamedTuple):
     """Of paths, on each day."""
 
 
+@inline
+def _raise_to(values: Singles, highest: Singles) -> None:
+    for path in range(len(values)):
+        value, so_far = values[path], highest[path]
+        highest[path] = value if value > so_far else so_far
+
+
 @kernel
 def _count(
     hemoglobin: Singles, state: NDArray[np.int8], threshold: np.float32, tally: _Tally
 ) -> None:
     for day in range(len(hemoglobin)):
-        values, places, recent = hemoglobin[day], state[day], tally.peaks[-1]
-        peak, before = (
-            tally.peaks[tally.peak_rows[day]],
-            tally.peaks[tally.peak_rows[max(day - 1, 0)]],
-        )
-        for path in range(
-            len(values) if tally.peak_rows[day] > tally.peak_rows[max(day - 1, 0)] else 0
-        ):
-            peak[path] = before[path]
-        for path in range(len(values) if tally.window_starts[day] else 0):
-            recent[path] = -np.inf
-        for highest in (peak, recent):
-            for path in range(len(values)):
-                value, so_far = values[path], highest[path]
-                highest[path] = value if value > so_far else so_far
+        values, places, period = hemoglobin[day], state[day], tally.peak_rows[day]
+        peak, recent = tally.peaks[period], tally.peaks[-1]
+        if day and period > tally.peak_rows[day - 1]:
+            _raise_to(tally.peaks[period - 1], peak)
+        if tally.window_starts[day]:
+            recent[:] = -np.inf
+        _raise_to(values, peak)
+        _raise_to(values, recent)
         alive = in_hospital = anemic = recovered = lately = np.int32(0)
         for path in range(len(values)):
             alive = np.int32(alive + (places[path] != DEAD))

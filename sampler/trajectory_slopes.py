@@ -28,10 +28,8 @@ def fill_effect_slopes(
     fill(0.0, slopes.values, 1, patient.size)
     for panel in range(patient.panels):
         at, by_node = patient.first_panel + panel, slopes.hemoglobin[panel * WIDTH :]
-        basis, column = (
-            records.panel_basis[at],
-            stay_column(geometry, records.panel_facts[at, PAST]),
-        )
+        basis = records.panel_basis[at]
+        column = stay_column(geometry, records.panel_facts[at, PAST])
         for k in range(geometry.trend_size):
             add(dot(basis[k], by_node, WIDTH), slopes.values, 1 + k)
         for k in range(geometry.stay_size * records.panel_facts[at, IN_HOSPITAL]):

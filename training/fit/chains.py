@@ -59,10 +59,8 @@ class Chains:
     ) -> None:
         records, geometry = problem.records, problem.structure.geometry
         self.problem, self.states, self.threads = problem, states.copy(), threads
-        self.guides, self.end_maps = (
-            in_lanes(guides[None]),
-            np.empty(0) if end_maps is None else end_maps,
-        )
+        self.guides = in_lanes(guides[None])
+        self.end_maps = np.empty(0) if end_maps is None else end_maps
         self.design = design_of(problem, states.covariates)
         self.hemoglobin = lane_zeros(len(records.panel_facts) * WIDTH)
         self.by_rate = lane_zeros(len(states.log_rates), 2)
@@ -147,10 +145,8 @@ class Chains:
 
     def map_ends(self, log_rates: Floats) -> Floats:
         """End maps under the first chain's parameters, and one log rate for each stay."""
-        population, maps = (
-            self._population(None, in_lanes(log_rates[None])),
-            np.zeros(self._map_firsts[-1]),
-        )
+        population = self._population(None, in_lanes(log_rates[None]))
+        maps = np.zeros(self._map_firsts[-1])
         shares = self._shares(self.everyone)
         self._run(cohort_passes.fill_end_maps, population, shares, self._map_firsts, maps)
         return maps

@@ -11,6 +11,8 @@ from training.fit.options import FitOptions
 from training.fit.problem import FitProblem
 
 FEWEST_SWEEPS = 50
+WARM_UP_SWEEPS = 25
+"""Each chain's first sweeps, in which it forgets its dispersed start, are never kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,20 @@ def measure_mixing(draws: Floats) -> Mixing:
     return Mixing(np.where(stuck, 99.0, np.minimum(rhat, 99.0)), np.where(stuck, 1.0, ess))
 
 
+def after_warm_up(trace: Floats, options: FitOptions) -> tuple[Floats, Mixing]:
+    """The draws to keep from whole chains, and how they mix.
+
+    A small cohort's chain can linger in a minor mode near its start. So a long run that falls short
+    gives up its first half, if the rest mixes better alone.
+    """
+    draws, later = trace[:, WARM_UP_SWEEPS:], trace[:, trace.shape[1] // 2 :]
+    mixing = measure_mixing(draws)
+    if mixing.meets(options) or later.shape[1] < 2 * FEWEST_SWEEPS:
+        return draws, mixing
+    choices = (draws, mixing), (later, measure_mixing(later))
+    return min(choices, key=lambda choice: choice[1].shortfall(options))
+
+
 def traced_names(problem: FitProblem) -> list[str]:
     """The names of a trace's columns: the parameters, then the learned prior variances."""
     groups = problem.priors.groups
@@ -54,11 +70,10 @@ def natural_scale(problem: FitProblem, draws: Floats) -> Floats:
 
 
 def describe(
-    problem: FitProblem, draws: Floats, acceptances: Floats, options: FitOptions
+    problem: FitProblem, draws: Floats, mixing: Mixing, acceptances: Floats, options: FitOptions
 ) -> dict[str, Any]:
     """The `diagnostics` of a fitted model."""
     natural = natural_scale(problem, draws)
-    mixing = measure_mixing(draws)
     with np.errstate(all="ignore"):
         tail = array_stats.ess(draws, chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95))
     lower, upper = np.quantile(natural, [0.05, 0.95], axis=(0, 1))

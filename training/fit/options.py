@@ -17,7 +17,7 @@ class FitOptions:
     min_ess: float = 400
     max_rhat: float = 1.01
     max_sweeps: int = 20_000
-    """The cap on each chain's kept sweeps."""
+    """The cap on each chain's sweeps after its warm-up."""
     max_minutes: float | None = None
     stored_draws: int = 1000
     checkpoint: Path | None = None

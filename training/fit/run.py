@@ -17,7 +17,14 @@ from sampler.specification import Specification
 from training.fit import checkpoint
 from training.fit.chains import ABREAST, Chains, States
 from training.fit.checkpoint import Run
-from training.fit.diagnostics import FEWEST_SWEEPS, Mixing, describe, measure_mixing, traced_names
+from training.fit.diagnostics import (
+    FEWEST_SWEEPS,
+    WARM_UP_SWEEPS,
+    Mixing,
+    after_warm_up,
+    describe,
+    traced_names,
+)
 from training.fit.options import FitOptions, FitProgress
 from training.fit.problem import FitProblem, pose
 from training.fit.result import build_model
@@ -25,8 +32,6 @@ from training.fit.sweep import Tuning, sweep
 from training.fit.tuning import TUNING_STEPS, disperse, tune
 
 ROUND_SWEEPS = 25
-WARM_UP_SWEEPS = 25
-"""Each chain's first sweeps, in which it forgets its dispersed start, are not kept."""
 
 _SAVE_SECONDS = 5.0
 
@@ -126,7 +131,7 @@ def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
             kept = done - WARM_UP_SWEEPS
             finished = done >= cap or (time.monotonic() > deadline and kept >= FEWEST_SWEEPS)
             if done >= run.next_check:
-                mixing = measure_mixing(run.trace[:, WARM_UP_SWEEPS:])
+                mixing = after_warm_up(run.trace, options)[1]
                 if mixing.meets(options):
                     finished, expected = True, done
                 else:
@@ -155,6 +160,7 @@ def fit(
     with threadpool_limits(limits=1):
         problem = pose(timelines, specification, has_death_data=has_death_data)
         run = sample(problem, options, report)
-        draws = run.trace[:, WARM_UP_SWEEPS:]
-        diagnostics = describe(problem, draws, run.acceptances / run.trace.shape[1], options)
+        draws, mixing = after_warm_up(run.trace, options)
+        acceptances = run.acceptances / run.trace.shape[1]
+        diagnostics = describe(problem, draws, mixing, acceptances, options)
     return build_model(problem, timelines, draws, diagnostics, options.stored_draws)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks.speed.peers.chains import Chain, Sampler, timed
-from sampler.forecast_chain import Job, sample_starts
+from sampler.forecast_chain import sample_starts
+from sampler.job import Job
 from sampler.lanes import Floats
 from sampler.records import Patient
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS, Timeline
 from sampler import slots
-from sampler.forecast_chain import Job
 from sampler.geometry import stay_basis, trend_basis
+from sampler.job import Job
 from sampler.lanes import Floats, Integers
 from sampler.structure import Structure
 

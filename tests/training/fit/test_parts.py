@@ -7,7 +7,7 @@ from scipy import stats
 from sampler.specification import Gamma, InverseGamma, LogNormal
 from tests.sampler.cases import PRESETS, draw_of, structure_of
 from tests.sampler.monte_carlo import Estimate, assert_agree, mean_of
-from training.fit.diagnostics import measure_mixing
+from training.fit.diagnostics import WARM_UP_SWEEPS, after_warm_up, measure_mixing
 from training.fit.hamiltonian import hamiltonian_move
 from training.fit.options import FitOptions
 from training.fit.priors import build_priors
@@ -117,3 +117,15 @@ def test_one_badly_mixed_parameter_is_enough_not_to_converge(spoil):
     assert measure_mixing(draws).meets(FitOptions())
     draws[..., 1] = spoil(draws[..., 1])
     assert not measure_mixing(draws).meets(FitOptions())
+
+
+@pytest.mark.parametrize(
+    ("lingers", "kept", "converged"),
+    [(WARM_UP_SWEEPS, 1000 - WARM_UP_SWEEPS, True), (400, 500, True), (1000, None, False)],
+)
+def test_a_chain_that_lingers_near_its_start_costs_the_first_half(lingers, kept, converged):
+    trace = np.random.default_rng(0).standard_normal((4, 1000, 3))
+    trace[0, :lingers, 1] += 3
+    draws, mixing = after_warm_up(trace, FitOptions())
+    assert mixing.meets(FitOptions()) == converged
+    assert kept is None or np.array_equal(draws, trace[:, -kept:])
