@@ -71,7 +71,7 @@ def judge(preset, replicates):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--preset", choices=["extended", "paper"], help="default: both")
-    parser.add_argument("--replicates", type=int, default=50, help="fits for each preset")
+    parser.add_argument("--replicates", type=int, default=200, help="fits for each preset")
     parser.add_argument("--patients", type=int, default=25, help="in each cohort, at least 20")
     parser.add_argument("--sweeps", type=int, default=50, help="kept from each chain")
     parser.add_argument("--seed", type=int, default=1)
