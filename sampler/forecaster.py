@@ -84,7 +84,7 @@ class Forecaster:
         deaths = means_by_draw(incidences[1], simulation.job.first_paths)
         forecast = Forecast.model_construct(
             **self._risks(timeline, options, simulation, incidences),
-            recovery=summary.recovery(self._expected_peaks(simulation, risk_days), deaths),
+            recovery=summary.recovery(*self._peak_moments(simulation, risk_days), deaths),
             trajectory=summary.trajectory(
                 options.quantiles, options.sample_paths, readmitted, dead
             ),
@@ -100,17 +100,17 @@ class Forecaster:
             raise ModelError(f"Model {self.model.id} gives no finite forecast for this history.")
         return simulation
 
-    def _expected_peaks(self, simulation: Simulation, days: list[int]) -> Floats:
-        """For each draw: expected hemoglobin, plus about the highest that its slow wander gets."""
+    def _peak_moments(self, simulation: Simulation, days: list[int]) -> tuple[Floats, Floats]:
+        """For each draw and period: about the mean of the peak, and its slow wander's variance."""
         names, parameters = self._posterior.structure.names, simulation.job.parameters
         probes = simulation.futures.probes[:, : len(days)]
         if "slow_wander.variance" not in names:
-            return probes
+            return probes, np.zeros_like(probes)
         columns = [names.index(f"slow_wander.{term}") for term in ("variance", "days")]
         variance, scale = np.exp(parameters[:, columns].T[..., None])
         # Brownian motion's mean maximum at first, and that of a stationary Gaussian process later.
         highest = np.sqrt(2.0 * variance * np.log1p(2.0 / np.pi * np.array(days) / scale))
-        return np.asarray(probes + highest)
+        return probes + highest, -variance * np.expm1(-np.array(days) / scale)
 
     def _risks(
         self,

@@ -70,10 +70,10 @@ def spread_over_draws(values: Floats, first_paths: Integers) -> Floats:
 
 
 def to_risks(days: list[int], values: Floats, bounds: Floats) -> list[Risk]:
-    """`values` has a column for each of `days`. No interval is within the simulation's error."""
+    """`values` has a column for each of `days`. The intervals take in the simulation's error."""
     means, errors = values.mean(axis=0), monte_carlo_errors(values)
-    lower = np.minimum(bounds[0], means - _NORMAL_95TH * errors)
-    upper = np.maximum(bounds[1], means + _NORMAL_95TH * errors)
+    lower = means - np.hypot(np.maximum(means - bounds[0], 0.0), _NORMAL_95TH * errors)
+    upper = means + np.hypot(np.maximum(bounds[1] - means, 0.0), _NORMAL_95TH * errors)
     # What has happened by one day has happened by every later one.
     lower, upper = np.maximum.accumulate(lower), np.maximum.accumulate(upper)
     table = np.clip([means, lower, upper, errors], 0.0, 1.0).round(_DIGITS).T.tolist()

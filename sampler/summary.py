@@ -137,17 +137,20 @@ class DailySummary:
             windows.append(RecoveryWindow(start_day=start, end_day=end, probability=probability))
         return windows
 
-    def recovery(self, expected_peaks: Floats, deaths: Floats) -> Recovery:
-        """`expected_peaks` and `deaths` have a row for each population draw, a column each day.
+    def recovery(self, expected_peaks: Floats, wanders: Floats, deaths: Floats) -> Recovery:
+        """Each argument has a row for each population draw, and a column for each period.
 
         A draw's four paths cannot give its own probability. Instead each draw moves all the paths'
-        peaks by its expected peak, and scales the recoveries lost to death by its risk of death.
-        The interval is an approximation, which errs on the wide side.
+        peaks by its expected peak, stretches them by the variance of its wander, and scales the
+        recoveries lost to death by its risk of death. So the interval is an approximation.
         """
         days = self._days
         peaks, dead = self._tally.peaks[: len(days)], self._paths.state[days] == DEAD
         reached = peaks >= self._threshold
-        levels = self._threshold - expected_peaks + expected_peaks.mean(axis=0)
+        centre, variance = peaks.mean(axis=1), np.maximum(peaks.var(axis=1), 1e-12)
+        stretch = np.sqrt(np.maximum(1.0 + (wanders - wanders.mean(axis=0)) / variance, 0.25))
+        shortfalls = self._threshold - centre - (expected_peaks - expected_peaks.mean(axis=0))
+        levels = centre + shortfalls / stretch
         chances = np.empty_like(levels)
         for column, ordered in enumerate(np.sort(peaks)):
             chances[:, column] = 1.0 - np.searchsorted(ordered, levels[:, column]) / len(ordered)
