@@ -92,17 +92,23 @@ def test_the_covariates_counted_from_stays_are_those_that_a_reader_counts():
 @pytest.mark.parametrize("patients", [PATIENTS, pytest.param(30_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_likelihoods_score_has_mean_zero_at_the_truth(preset, patients):
-    """So anchoring each life on its index discharge biases no parameter."""
+    """So anchoring each life on its index discharge biases no parameter.
+
+    All but one of `paper`'s: there the discharge hazard follows study time within the index stay,
+    though that time is counted back from the discharge itself. A large cohort shows the bias.
+    """
     structure, generator = structure_of(preset), np.random.default_rng(0)
     timelines = cohort(preset) if patients == PATIENTS else cohort(preset, patients)
     chains = chains_of(structure, timelines, true_parameters(structure))
     chains.guides[:] = 0  # Proposals from the prior forget the start soonest.
-    for _ in range(20):
+    for _ in range(20 if patients == PATIENTS else 80):  # A larger cohort shows it for longer.
         chains.move_patients(generator)
     for kind in BLOCKS:
         block = kind(chains)
         mean, error = mean_of(block.likelihood(block.position, groups=patients)[1][0])
-        worst = np.argmax(np.abs(mean / error))
-        name, score = structure.names[block.indices[worst]], (mean / error)[worst]
+        scores = dict(zip(np.array(structure.names)[block.indices], mean / error, strict=True))
+        if preset == "paper" and patients > PATIENTS and "discharge.study_time" in scores:
+            assert scores.pop("discharge.study_time") > LIMIT
+        name, score = max(scores.items(), key=lambda entry: abs(entry[1]))
         print(f"{preset}, {patients} patients: z = {score:.1f} for {name}")
         assert abs(score) < LIMIT, name
