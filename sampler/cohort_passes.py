@@ -20,7 +20,7 @@ from sampler.geometry import Geometry
 from sampler.guides import GUIDE_ADMISSION
 from sampler.hazards import prepare_hazards, scale_hemoglobin, weigh
 from sampler.jit import inline, kernel, part
-from sampler.lanes import WIDTH, Floats, Integers, add, copy, fill, item, put
+from sampler.lanes import WIDTH, Floats, Integers, Lanes, add, copy, fill, item, put
 from sampler.linear import dot
 from sampler.patient_chain import (
     move_block,
@@ -87,6 +87,15 @@ def _load_patient(population: Population, position: int, work: Workspace) -> Pat
     return patient
 
 
+@inline
+def _add_to_sums(
+    population: Population, position: int, value: Lanes, slopes: Slopes, sums: Sums
+) -> None:
+    group = sums.groups[position]
+    add(value, sums.values, group)
+    add_score(population.wiring, slopes.profile, population.design[position], sums.scores[group])
+
+
 @kernel
 def move_patients(
     population: Population, positions: Integers, bench: Bench, key: np.uint64, accepted: Floats
@@ -127,7 +136,7 @@ def event_gradient(population: Population, positions: Integers, bench: Bench, su
     setting, effects, intensity = work.setting, work.effects, work.scratch.intensity
     profile, hemoglobin, log_rates = setting.profile, effects.hemoglobin, work.rates.log_rates
     for position in positions:
-        patient, group = _load_rates(population, position, work), sums.groups[position]
+        patient = _load_rates(population, position, work)
         nodes = population.hemoglobin[patient.first_panel * WIDTH :]
         copy(nodes, hemoglobin, 0, patient.panels * WIDTH)
         prepare_hazards(records, geometry, patient, setting)
@@ -136,10 +145,7 @@ def event_gradient(population: Population, positions: Integers, bench: Bench, su
         fill_residuals(records, geometry, patient, setting, effects, intensity)
         add_hazard_slopes(records, geometry, patient, setting, effects, intensity, slopes.profile)
         add_recovery_slopes(records, geometry, patient, profile, log_rates, hemoglobin, slopes)
-        add(value, sums.values, group)
-        add_score(
-            population.wiring, slopes.profile, population.design[position], sums.scores[group]
-        )
+        _add_to_sums(population, position, value, slopes, sums)
 
 
 @kernel
@@ -156,7 +162,7 @@ def marginal_gradient(
     setting, effects, intensity = work.setting, work.effects, work.scratch.intensity
     profile, hemoglobin, log_rates = setting.profile, effects.hemoglobin, work.rates.log_rates
     for position in positions:
-        patient, group = _load_patient(population, position, work), sums.groups[position]
+        patient = _load_patient(population, position, work)
         value = item(work.rates.scalars, LOG_MARGINAL) + item(effects.scalars, LOG_WEIGHT)
         fill(0.0, slopes.profile, 0, slots.SIZE)
         fill_residuals(records, geometry, patient, setting, effects, intensity)
@@ -166,10 +172,7 @@ def marginal_gradient(
         value += add_frame_slopes(patient, profile, population.guides, log_rates, slopes)
         for stay in range(patient.recoveries):
             copy(slopes.rates[stay], by_rate[patient.first_stay + stay], 0, 2)
-        add(value, sums.values, group)
-        add_score(
-            population.wiring, slopes.profile, population.design[position], sums.scores[group]
-        )
+        _add_to_sums(population, position, value, slopes, sums)
 
 
 @kernel

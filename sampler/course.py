@@ -34,7 +34,17 @@ from sampler.trajectory import GREATEST_LOG_RATE, remaining
 
 LONGEST_HORIZON = 730
 MOST_SIMULATED_STAYS = 500
-CELLS = 64
+
+# The days into a spell at which its cells meet. The cells fill whole lanes.
+# fmt: off
+EDGES = np.array([
+    0.0, 0.125, 0.25, 0.5, 0.75, 1, 1.33, 1.67, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6,
+    7, 8, 9, 10, 11, 12, 13, 14, 16, 18, 20, 22, 24, 27, 30, 34,
+    38, 43, 48, 54, 60, 67, 74, 82, 90, 100, 112, 126, 142, 160, 180, 200,
+    220, 240, 260, 280, 300, 320, 342, 365, 400, 440, 480, 520, 570, 620, 675, 730, 800,
+])
+# fmt: on
+CELLS = len(EDGES) - 1
 
 # Entries of `Course.counts`.
 ENDED, IN_HOSPITAL_NOW, NEXT_CHECKPOINT = range(3)

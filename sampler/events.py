@@ -7,14 +7,13 @@ not happen and only adds up its hazard: exp(−that sum) is far less noisy than 
 
 import math
 
-import numpy as np
-
 from sampler import slots
 from sampler.course import (
     CELLS,
     DEATH_DAY,
     DEATH_HAZARD,
     DEATH_THRESHOLD,
+    EDGES,
     ENDED,
     FRAILTIES,
     IN_HOSPITAL_NOW,
@@ -26,19 +25,10 @@ from sampler.course import (
     hemoglobin_at,
 )
 from sampler.geometry import Geometry, Tables
-from sampler.hazards import can_die, hazard_block, log_baseline, scale_hemoglobin, time_terms
+from sampler.hazards import hazard_block, log_baseline, risks_in_phase, scale_hemoglobin, time_terms
 from sampler.jit import inline, part
 from sampler.lanes import WIDTH, Floats, at_most, exp, item, load, log, put, splat, store
 from sampler.streams import Stream, exponential, normal
-
-# fmt: off
-EDGES = np.array([
-    0.0, 0.125, 0.25, 0.5, 0.75, 1, 1.33, 1.67, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6,
-    7, 8, 9, 10, 11, 12, 13, 14, 16, 18, 20, 22, 24, 27, 30, 34,
-    38, 43, 48, 54, 60, 67, 74, 82, 90, 100, 112, 126, 142, 160, 180, 200,
-    220, 240, 260, 280, 300, 320, 342, 365, 400, 440, 480, 520, 570, 620, 675, 730, 800,
-])
-# fmt: on
 
 # Rows of `Course.cells`. The hazard of leaving is before its frailty.
 _START, _END, _LEAVING, _DYING, _STILL_HOME, _ALIVE = range(6)
@@ -65,7 +55,7 @@ def _fill_cells(
         store(start, cells, _START, first)
         store(end, cells, _END, first)
         store(splat(0.0), cells, _DYING, first)
-        for dying in range(2 if can_die(geometry, phase) else 1):
+        for dying in range(risks_in_phase(geometry, phase)):
             kind = place + dying * slots.DEATH
             effect = item(profile, hazard_block(kind) + slots.HEMOGLOBIN)
             hazard = exp(log_baseline(profile, kind, phase, terms) + effect * scaled)

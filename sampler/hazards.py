@@ -48,9 +48,9 @@ def hazard_block(kind: int) -> int:
 
 
 @inline
-def can_die(geometry: Geometry, phase: int) -> bool:
-    """Everyone in the cohort survived the index stay."""
-    return geometry.has_death and phase == slots.AFTER_INDEX
+def risks_in_phase(geometry: Geometry, phase: int) -> int:
+    """How many hazards act: that of leaving and, as all survived the index stay, death after it."""
+    return 2 if geometry.has_death and phase == slots.AFTER_INDEX else 1
 
 
 @inline
@@ -108,8 +108,7 @@ def terms_at(terms: TimeTerms, node: int) -> TimeTerms:
 
 @inline
 def risks_in(records: Records, geometry: Geometry, at: int) -> int:
-    """How many hazards act in a panel: that of leaving, and perhaps that of death."""
-    return 2 if can_die(geometry, records.panel_facts[at, PHASE]) else 1
+    return risks_in_phase(geometry, records.panel_facts[at, PHASE])
 
 
 @inline

@@ -10,8 +10,8 @@ from hemocast.errors import DamagedModelError
 from hemocast.model import FittedModel
 from hemocast.timeline import Timeline
 from sampler.basis import TABLE_POINTS, Basis
+from sampler.course import EDGES
 from sampler.covariates import encode, impute, to_numbers
-from sampler.events import EDGES
 from sampler.geometry import days_in_hospital
 from sampler.job import Job
 from sampler.lanes import WIDTH, Floats
