@@ -10,7 +10,7 @@ import sys
 import numpy as np
 from scipy import stats
 
-from hemocast.parallel import runner
+from hemocast.compute.parallel import runner
 from tests.training.fit.joint import draw_patients, draw_prior, tight_structure
 from training.fit import FitOptions, fit
 

@@ -27,17 +27,17 @@ from hemocast.forecast import ReadmissionForecast
 from hemocast.history import Options, parse_history
 from hemocast.mapping import load_mapping
 from hemocast.normalize import build_timeline, normalized_history
+from hemocast.parsing.text import load_json
 from hemocast.settings import Settings
-from hemocast.text import load_json
-from service.examples import BUNDLE
+from service.http.examples import BUNDLE
 from service.prediction import load_forecaster, read_document, serialize, timeline_within_limits
-from training.cohort.fhir import read_fhir
 from training.cohort.folder import read_cohort, write_cohort
-from training.cohort.importing import select_survivors
-from training.cohort.mechanistic import simulate_members
-from training.cohort.mimic import read_mimic
-from training.cohort.omop import read_omop
-from training.cohort.tally import Tally
+from training.cohort.importers.fhir import read_fhir
+from training.cohort.importers.importing import select_survivors
+from training.cohort.importers.mimic import read_mimic
+from training.cohort.importers.omop import read_omop
+from training.cohort.importers.tally import Tally
+from training.cohort.simulated.mechanistic import simulate_members
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SETTINGS = Settings(time_zone="America/Chicago")

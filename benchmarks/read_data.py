@@ -21,10 +21,10 @@ from tempfile import TemporaryDirectory
 
 from hemocast.history import parse_history
 from hemocast.normalize import build_timeline
-from hemocast.text import load_json
+from hemocast.parsing.text import load_json
 from training.cohort.folder import write_cohort
-from training.cohort.mechanistic import simulate_members
 from training.cohort.member import Member
+from training.cohort.simulated.mechanistic import simulate_members
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "history.json"
 

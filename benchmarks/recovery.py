@@ -9,8 +9,8 @@ from scipy.stats import binom
 
 from hemocast.model import FittedModel
 from sampler.presets import preset
-from training.cohort.simulate import simulate_timelines
-from training.cohort.truth import true_values
+from training.cohort.simulated.from_model import simulate_timelines
+from training.cohort.simulated.truth import true_values
 from training.fit import FitOptions, fit
 
 

@@ -14,15 +14,15 @@ from pydantic import (
 )
 from pydantic.dataclasses import dataclass
 
-from hemocast import fields
-from hemocast.comorbidity import CodeSystem, check_code, parse_code_system
-from hemocast.dates import DateOrder, format_moment, infer_order
 from hemocast.errors import InputError, LimitError, Problem
-from hemocast.explain import explain
-from hemocast.fields import OPTIONAL_INTEGER, OPTIONAL_NUMBER, FieldError, Flag, optional
-from hemocast.spelling import parse_flag, parse_integer, parse_race, parse_sex
+from hemocast.parsing import fields
+from hemocast.parsing.comorbidity import CodeSystem, check_code, parse_code_system
+from hemocast.parsing.dates import DateOrder, format_moment, infer_order
+from hemocast.parsing.explain import explain
+from hemocast.parsing.fields import OPTIONAL_INTEGER, OPTIONAL_NUMBER, FieldError, Flag, optional
+from hemocast.parsing.spelling import parse_flag, parse_integer, parse_race, parse_sex
+from hemocast.parsing.units import Unit, parse_unit, to_g_per_dl
 from hemocast.timeline import Sex
-from hemocast.units import Unit, parse_unit, to_g_per_dl
 
 MAX_ENTRIES = {"stays": 5_000, "hemoglobin": 50_000, "patient.diagnoses": 50_000}
 """The longest lists that are read at all, inside the window or not."""

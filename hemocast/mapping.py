@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationError
 
 from hemocast.errors import InputError, Problem
-from hemocast.text import decode
+from hemocast.parsing.text import decode
 
 SHIPPED_MAPPINGS = ("standard", "mimic", "template")
 

@@ -5,16 +5,15 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from hemocast.covariates import index_covariates, patient_covariates
 from hemocast.errors import InputError, LimitError, OutsidePopulationError, Problem
 from hemocast.forecast import Notice
 from hemocast.history import History, Lab, Patient
-from hemocast.record import Record, resolve
-from hemocast.stays import OPEN, MergedStay, find_index, merge_stays
+from hemocast.parsing.units import USUAL
+from hemocast.rules.covariates import index_covariates, patient_covariates
+from hemocast.rules.entries import Record, resolve
+from hemocast.rules.stays import DAY, OPEN, MergedStay, find_index, merge_stays
 from hemocast.timeline import WINDOW_DAYS, Timeline
-from hemocast.units import USUAL
 
-DAY = timedelta(days=1)
 SHORTEST_STAY = timedelta(hours=1)
 
 

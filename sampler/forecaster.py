@@ -10,13 +10,18 @@ from hemocast.forecast import Diagnostics, Forecast, Notice, ReadmissionForecast
 from hemocast.history import Options
 from hemocast.model import FittedModel
 from hemocast.timeline import ANEMIA_THRESHOLD, Timeline
-from sampler.cautions import covariate_cautions, forecast_cautions
-from sampler.lanes import Floats
-from sampler.paths import Paths
-from sampler.posterior import RISK_DAYS, build_job, checkpoint_days, read_posterior
-from sampler.risks import effective_sample_sizes, means_by_draw, spread_over_draws, to_risks
-from sampler.simulation import Simulation, simulate
-from sampler.summary import DailySummary
+from sampler.forecast.cautions import covariate_cautions, forecast_cautions
+from sampler.forecast.driver import Simulation, simulate
+from sampler.forecast.preparation import RISK_DAYS, build_inputs, checkpoint_days, read_posterior
+from sampler.forecast.risks import (
+    effective_sample_sizes,
+    means_by_draw,
+    spread_over_draws,
+    to_risks,
+)
+from sampler.forecast.summary import DailySummary
+from sampler.simd.lanes import Floats
+from sampler.simulate.paths import Paths
 
 _LARGE_BLOCK_BYTES = 2**23
 
@@ -76,12 +81,12 @@ class Forecaster:
         futures, checkpoints = simulation.futures, checkpoint_days(options.horizon_days)
         readmitted = np.interp(np.arange(days), checkpoints, futures.readmission.mean(axis=0))
         dead = None
-        if simulation.job.geometry.has_death:
+        if simulation.inputs.constants.has_death:
             alive = np.exp(-futures.death_hazard).mean(axis=0)
             dead = np.interp(np.arange(days), checkpoints, 1.0 - alive)
         risk_days, incidences = _risk_days(options), _incidences(simulation, options)
         summary = DailySummary(simulation.paths, ANEMIA_THRESHOLD[timeline.sex], risk_days)
-        deaths = means_by_draw(incidences[1], simulation.job.first_paths)
+        deaths = means_by_draw(incidences[1], simulation.inputs.first_paths)
         forecast = Forecast.model_construct(
             **self._risks(timeline, options, simulation, incidences),
             recovery=summary.recovery(*self._peak_moments(simulation, risk_days), deaths),
@@ -93,8 +98,8 @@ class Forecaster:
 
     def _simulate(self, timeline: Timeline, options: Options, days: int) -> Simulation:
         horizon, paths = options.horizon_days, options.trajectories
-        job = build_job(self._posterior, timeline, horizon, paths, options.seed)
-        simulation = simulate(job, options.seed, days)
+        inputs = build_inputs(self._posterior, timeline, horizon, paths, options.seed)
+        simulation = simulate(inputs, options.seed, days)
         futures = simulation.futures
         if not np.isfinite(simulation.monitors.sum() + futures.readmission[:, -1].sum()):
             raise ModelError(f"Model {self.model.id} gives no finite forecast for this history.")
@@ -102,7 +107,7 @@ class Forecaster:
 
     def _peak_moments(self, simulation: Simulation, days: list[int]) -> tuple[Floats, Floats]:
         """For each draw and period: about the mean of the peak, and its slow wander's variance."""
-        names, parameters = self._posterior.structure.names, simulation.job.parameters
+        names, parameters = self._posterior.structure.names, simulation.inputs.parameters
         probes = simulation.futures.probes[:, : len(days)]
         if "slow_wander.variance" not in names:
             return probes, np.zeros_like(probes)
@@ -119,11 +124,11 @@ class Forecaster:
         simulation: Simulation,
         incidences: tuple[Floats, Floats],
     ) -> dict[str, Any]:
-        job, days = simulation.job, _risk_days(options)
+        inputs, days = simulation.inputs, _risk_days(options)
         readmitted, dead = incidences
 
         def risks(values: Floats) -> list[Risk]:
-            return to_risks(days, values, spread_over_draws(values, job.first_paths))
+            return to_risks(days, values, spread_over_draws(values, inputs.first_paths))
 
         sample_size = float(effective_sample_sizes(simulation.monitors).min())
         return {
@@ -132,7 +137,7 @@ class Forecaster:
             "index_discharge": timeline.index_discharge,
             "model": self.model.reference,
             "readmission": risks(readmitted),
-            "death": risks(dead) if job.geometry.has_death else None,
+            "death": risks(dead) if inputs.constants.has_death else None,
             "warnings": self._warnings(timeline, options, sample_size),
             "diagnostics": Diagnostics(
                 trajectories=options.trajectories,

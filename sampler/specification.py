@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from sampler import slots
+MAX_TREND_SIZE = 24
+MAX_STAY_SIZE = 16
+MAX_DECAYS = 3
 
 Positive = Annotated[float, Field(gt=0)]
 Part = Literal["level", "index_stay", "recovery", "admission", "discharge", "death"]
@@ -129,7 +131,7 @@ class Hazard(_Section):
 
 
 class Trend(_Section):
-    size: int = Field(ge=2, le=slots.MAX_TREND_SIZE)
+    size: int = Field(ge=2, le=MAX_TREND_SIZE)
     """The number of basis functions, with the intercept."""
     level_intercept: Normal | None
     """None puts the intercept under `level_effects`, sharing its variance."""
@@ -140,7 +142,7 @@ class Trend(_Section):
 
 
 class StayEffect(_Section):
-    size: int = Field(ge=1, le=slots.MAX_STAY_SIZE)
+    size: int = Field(ge=1, le=MAX_STAY_SIZE)
     max_days: float = Field(ge=1, le=90)
     clock_days: Positive | None
     """The clock runs as log(1 + days / clock_days); None makes it linear."""
@@ -179,8 +181,8 @@ class Specification(_Section):
     trend: Trend
     stay: StayEffect
     recovery: RecoveryRate
-    home_decay_days: tuple[Positive, ...] = Field((), max_length=slots.MAX_DECAYS)
-    hospital_decay_days: tuple[Positive, ...] = Field((), max_length=slots.MAX_DECAYS)
+    home_decay_days: tuple[Positive, ...] = Field((), max_length=MAX_DECAYS)
+    hospital_decay_days: tuple[Positive, ...] = Field((), max_length=MAX_DECAYS)
     index_decay_days: Positive | None = None
     admission: Hazard
     discharge: Hazard

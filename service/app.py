@@ -8,12 +8,12 @@ from starlette.middleware.cors import CORSMiddleware
 
 from hemocast.settings import Settings
 from service import cds, fhir, pages
-from service.forecasting import RELEASE
-from service.middleware import Observed
-from service.openapi import DESCRIPTION, complete_document
-from service.problems import install_handlers
+from service.http.middleware import Observed
+from service.http.openapi import DESCRIPTION, complete_document
+from service.http.problems import install_handlers
+from service.replica.forecasting import RELEASE
+from service.replica.runtime import Runtime
 from service.routes import batch, models, predictions, probes, records
-from service.runtime import Runtime
 
 
 def create_app(settings: Settings) -> FastAPI:

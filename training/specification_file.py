@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 from hemocast.errors import InputError, Problem
-from hemocast.text import decode
+from hemocast.parsing.text import decode
 from sampler.presets import load_specification
 from sampler.specification import Specification
 

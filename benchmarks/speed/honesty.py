@@ -11,8 +11,8 @@ from benchmarks.speed.histories import Document
 from hemocast.archive import starter_model
 from hemocast.history import parse_history
 from hemocast.normalize import build_timeline
-from sampler.posterior import build_job, read_posterior
-from sampler.simulation import simulate
+from sampler.forecast.driver import simulate
+from sampler.forecast.preparation import build_inputs, read_posterior
 
 _FALSE_ALARMS = 0.001
 
@@ -26,11 +26,11 @@ def _shown_sample_sizes(document: Document, seeds: Sequence[int]) -> list[float]
     history, posterior = parse_history(document), read_posterior(starter_model())
     timeline, options = build_timeline(history), history.options
     jobs = (
-        build_job(posterior, timeline, options.horizon_days, options.trajectories, seed)
+        build_inputs(posterior, timeline, options.horizon_days, options.trajectories, seed)
         for seed in seeds
     )
     draws = np.array(
-        [simulate(job, seed, 0).monitors for job, seed in zip(jobs, seeds, strict=True)]
+        [simulate(inputs, seed, 0).monitors for inputs, seed in zip(jobs, seeds, strict=True)]
     )
     return list(draws.var(axis=(0, 1)) / draws.mean(axis=1).var(axis=0, ddof=1))
 

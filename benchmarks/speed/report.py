@@ -19,7 +19,7 @@ from rich.table import Column, Table
 
 from benchmarks.speed.figures import Figure
 from benchmarks.speed.plan import Plan
-from hemocast.cores import available_cores
+from hemocast.compute.cores import available_cores
 
 _PIPED_WIDTH = 150
 

@@ -19,12 +19,12 @@ from benchmarks.speed.plan import Plan
 from benchmarks.speed.processes import ONE_CORE, in_fresh_process, peak_megabytes, pinned
 from sampler.presets import preset
 from training.cohort.folder import read_cohort
-from training.cohort.truth import true_parameters
+from training.cohort.simulated.truth import true_parameters
 from training.fit.blocks import BLOCKS
 from training.fit.chains import Chains
 from training.fit.problem import FitProblem, pose
 from training.fit.sweep import Tuning, sweep
-from training.fit.tuning import blank_guides, initial_states, outer_information
+from training.fit.tuning import blank_stand_ins, initial_states, outer_information
 
 _SETTLING_PASSES = 10
 _STEP_SIZE = 0.5
@@ -39,8 +39,8 @@ class Cost:
 
 
 def _cheaply_tuned(problem: FitProblem) -> tuple[Chains, Tuning]:
-    generator, guides = np.random.default_rng(0), blank_guides(problem)
-    chains = Chains(problem, initial_states(problem, generator), guides)
+    generator, stand_ins = np.random.default_rng(0), blank_stand_ins(problem)
+    chains = Chains(problem, initial_states(problem, generator), stand_ins)
     chains.states.parameters[:] = true_parameters(problem.structure)
     for _ in range(_SETTLING_PASSES):
         chains.move_patients(generator)
@@ -48,7 +48,7 @@ def _cheaply_tuned(problem: FitProblem) -> tuple[Chains, Tuning]:
     chains.move_patients(generator)
     event, marginal = (outer_information(kind(chains))[2] for kind in BLOCKS)
     step_sizes = np.full(len(BLOCKS), _STEP_SIZE)
-    return chains, Tuning(guides, event, marginal, step_sizes, chains.end_maps)
+    return chains, Tuning(stand_ins, event, marginal, step_sizes, chains.end_maps)
 
 
 def cost_of_sweeps(folder: Path, plan: Plan) -> Cost:

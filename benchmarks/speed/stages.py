@@ -25,15 +25,15 @@ from hemocast.archive import starter_model
 from hemocast.forecast import Forecast
 from hemocast.history import History, parse_history
 from hemocast.normalize import build_timeline, normalized_history
+from hemocast.parsing.text import load_json
 from hemocast.store import Store
 from hemocast.store.columns import now
 from hemocast.store.forecasts import StoredForecast
-from hemocast.text import load_json
-from sampler.forecast_chain import sample_starts
-from sampler.posterior import build_job, read_posterior
-from sampler.simulation import simulate
-from service.forecasting import RELEASE
+from sampler.forecast.chains import sample_starts
+from sampler.forecast.driver import simulate
+from sampler.forecast.preparation import build_inputs, read_posterior
 from service.prediction import load_forecaster, serialize
+from service.replica.forecasting import RELEASE
 
 Result = TypeVar("Result")
 
@@ -77,10 +77,10 @@ class _Pieces:
         forecast = timed("forecast", self._forecaster.forecast, timeline, options)
         timed("store", self._keep, history, forecast, timed("serialise", serialize, forecast))
         horizon, paths, seed = options.horizon_days, options.trajectories, options.seed
-        job = timed("pack", build_job, self._posterior, timeline, horizon, paths, seed)
-        timed("chain", sample_starts, job, seed)
-        timed("risks only", simulate, job, seed, 0)
-        timed("with paths", simulate, job, seed, horizon + 1)
+        inputs = timed("pack", build_inputs, self._posterior, timeline, horizon, paths, seed)
+        timed("chain", sample_starts, inputs, seed)
+        timed("risks only", simulate, inputs, seed, 0)
+        timed("with paths", simulate, inputs, seed, horizon + 1)
 
 
 def measure(plan: Plan) -> list[Figure]:

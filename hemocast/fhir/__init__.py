@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from typing import Any
 
-from hemocast.dates import Moment
 from hemocast.errors import InputError, Problem
 from hemocast.fhir.bundle import unpack
 from hemocast.fhir.chart import read_chart
@@ -15,7 +14,8 @@ from hemocast.fhir.resources import Resources
 from hemocast.fhir.viewpoint import read_viewpoint, split_parameters
 from hemocast.history import Options
 from hemocast.mapping import SiteMapping, load_mapping
-from hemocast.text import quote
+from hemocast.parsing.dates import Moment
+from hemocast.parsing.text import quote
 
 __all__ = ["BundleReading", "is_fhir", "read_bundle"]
 

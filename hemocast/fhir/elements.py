@@ -8,8 +8,8 @@ from datetime import date, datetime, tzinfo
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from hemocast.dates import YEARS, Moment, day_bounds, parse_moment, to_utc
-from hemocast.text import quote
+from hemocast.parsing.dates import YEARS, Moment, day_bounds, parse_moment, to_utc
+from hemocast.parsing.text import quote
 
 Node = dict[str, Any]
 

@@ -8,9 +8,9 @@ from functools import cached_property
 from hemocast.fhir.chart import Chart
 from hemocast.fhir.encounters import Admission, IcuTime
 from hemocast.fhir.resources import Resource
-from hemocast.periods import icu_days
-from hemocast.record import Record
-from hemocast.stays import OPEN, MergedStay, merge_stays
+from hemocast.rules.entries import Record
+from hemocast.rules.periods import icu_days
+from hemocast.rules.stays import OPEN, MergedStay, merge_stays
 
 
 @dataclass(eq=False)

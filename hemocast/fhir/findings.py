@@ -1,7 +1,7 @@
 """What the reader left out or assumed, gathered into one warning for each reason."""
 
 from hemocast.forecast import Notice
-from hemocast.text import printable
+from hemocast.parsing.text import printable
 
 EXAMPLES = 3
 

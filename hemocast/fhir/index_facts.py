@@ -13,8 +13,8 @@ from hemocast.fhir.episodes import Episode
 from hemocast.fhir.facts import Fact, Value
 from hemocast.history import Diagnosis
 from hemocast.mapping import FhirMapping
-from hemocast.normalize import DAY
-from hemocast.periods import SIX_MONTHS, prior_emergency
+from hemocast.rules.periods import SIX_MONTHS, prior_emergency
+from hemocast.rules.stays import DAY
 from hemocast.timeline import WINDOW_DAYS
 
 

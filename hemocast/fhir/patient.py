@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 
-from hemocast.dates import Moment, parse_moment
 from hemocast.errors import InputError, Problem
 from hemocast.fhir.elements import Node, codings, parts, read_time, text
 from hemocast.fhir.findings import Findings
 from hemocast.fhir.resources import Resource
-from hemocast.fields import MAX_TEXT
 from hemocast.history import Race
-from hemocast.spelling import parse_flag
-from hemocast.text import is_storable, quote
+from hemocast.parsing.dates import Moment, parse_moment
+from hemocast.parsing.fields import MAX_TEXT
+from hemocast.parsing.spelling import parse_flag
+from hemocast.parsing.text import is_storable, quote
 from hemocast.timeline import Sex
 
 US_CORE = "http://hl7.org/fhir/us/core/StructureDefinition/us-core-"

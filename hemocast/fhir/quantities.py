@@ -5,8 +5,8 @@ import re
 
 from hemocast.fhir.elements import Node, part, text
 from hemocast.mapping import FhirMapping
-from hemocast.text import quote
-from hemocast.units import Unit, parse_unit, to_g_per_dl
+from hemocast.parsing.text import quote
+from hemocast.parsing.units import Unit, parse_unit, to_g_per_dl
 
 UCUM = "http://unitsofmeasure.org"
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from hemocast.dates import Moment
 from hemocast.errors import InputError, LimitError, OutsidePopulationError, Problem
 from hemocast.fhir.chart import Chart
 from hemocast.fhir.elements import Time, codings, matches, part
@@ -15,9 +14,10 @@ from hemocast.fhir.resources import Resource, reference_key
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.forecast import Notice
 from hemocast.history import MAX_ENTRIES, History, Patient, Stay
-from hemocast.record import resolve
-from hemocast.stays import OPEN
-from hemocast.text import quote
+from hemocast.parsing.dates import Moment
+from hemocast.parsing.text import quote
+from hemocast.rules.entries import resolve
+from hemocast.rules.stays import OPEN
 
 _DISCHARGING = Notice(
     code="assumed_discharge",

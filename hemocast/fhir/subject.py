@@ -3,7 +3,7 @@
 from hemocast.errors import InputError, Problem
 from hemocast.fhir.elements import Node, identifiers, part, parts, text
 from hemocast.fhir.resources import Resource, Resources, logical_identifier, reference_key
-from hemocast.text import printable
+from hemocast.parsing.text import printable
 
 CLINICAL_TYPES = (
     "Encounter",

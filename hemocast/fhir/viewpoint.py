@@ -8,11 +8,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from hemocast.errors import InputError, Problem
-from hemocast.explain import explain
 from hemocast.fhir.elements import Node, Time, part, parts, read_time, text
 from hemocast.history import Options
-from hemocast.spelling import nearest_name
-from hemocast.text import printable
+from hemocast.parsing.explain import explain
+from hemocast.parsing.spelling import nearest_name
+from hemocast.parsing.text import printable
 
 RECORD_PARAMETERS = ("as_of", "history_start", "encounter")
 PARAMETERS = (*RECORD_PARAMETERS, *Options.model_fields)

@@ -10,13 +10,13 @@ from fastapi.security import HTTPBearer
 
 from hemocast.errors import StoreUnavailableError
 from hemocast.settings import CdsClient, Settings
-from service.access import Caller, admit, authorize
+from service.auth.credentials import CLOCK_SKEW_SECONDS, SIGNATURE_ALGORITHMS, unauthorized
+from service.auth.signing_keys import KeySet
 from service.context import current
-from service.credentials import CLOCK_SKEW_SECONDS, SIGNATURE_ALGORITHMS, unauthorized
-from service.links import public_url
+from service.http.access import Caller, admit, authorize
+from service.http.links import public_url
 from service.refusals import Refusal
-from service.runtime import runtime_of
-from service.signing_keys import KeySet
+from service.replica.runtime import runtime_of
 
 LONGEST_LIFETIME_SECONDS = 24 * 3600
 _FAULTS: dict[type[Exception], str] = {

@@ -7,7 +7,7 @@ from hemocast.errors import Problem
 from hemocast.fhir.elements import Node, Time, part, text
 from hemocast.fhir.resources import reference_key
 from hemocast.fhir.viewpoint import read_viewpoint
-from hemocast.fields import MAX_TEXT
+from hemocast.parsing.fields import MAX_TEXT
 from service.cds.services import Service
 from service.refusals import Refusal
 

@@ -9,9 +9,9 @@ import httpx
 
 from hemocast.errors import InputError
 from hemocast.fhir.elements import Node
+from hemocast.parsing.text import load_json
 from hemocast.settings import Settings
-from hemocast.text import load_json
-from service.problems import FHIR_JSON
+from service.http.problems import FHIR_JSON
 
 _PARALLEL_REQUESTS = 8
 _PARSED_IN_PLACE = 2**16

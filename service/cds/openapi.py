@@ -4,8 +4,8 @@ from typing import Any
 
 from service.cds.call import AS_OF
 from service.cds.services import SERVICES
-from service.examples import BUNDLE
-from service.problems import PROBLEM_JSON
+from service.http.examples import BUNDLE
+from service.http.problems import PROBLEM_JSON
 
 _TEXT = {"type": "string", "minLength": 1}
 _OBJECT = {"type": "object"}

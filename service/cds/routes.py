@@ -14,7 +14,6 @@ from fastapi.responses import JSONResponse
 from hemocast.errors import InputError, LimitError, OutsidePopulationError, StoreUnavailableError
 from hemocast.forecast import Forecast
 from hemocast.store.cards import CardRecord
-from service.access import Caller
 from service.cds.authentication import Door, Signers
 from service.cds.call import Call, read_call
 from service.cds.card import build_card
@@ -25,11 +24,12 @@ from service.cds.gathering import gather, unobtainable
 from service.cds.openapi import CALL_REQUEST, CALL_RESPONSES, FEEDBACK_REQUEST
 from service.cds.services import SERVICES, Service, discovery
 from service.context import current
-from service.forecasting import Answer
-from service.links import report_url
+from service.http.access import Caller
+from service.http.links import report_url
+from service.http.requests import read_json
 from service.refusals import Refusal
-from service.requests import read_json
-from service.runtime import runtime_of
+from service.replica.forecasting import Answer
+from service.replica.runtime import runtime_of
 
 NO_CARD_HEADER = "Hemocast-No-Card"
 

@@ -22,8 +22,8 @@ from service.cli.cohort_options import (
 from service.cli.console import console, print_table, say
 
 if TYPE_CHECKING:
+    from training.cohort.importers.tally import Tally
     from training.cohort.member import Member
-    from training.cohort.tally import Tally
 
 app = typer.Typer(no_args_is_help=True, help="Import, simulate and describe training cohorts.")
 
@@ -63,13 +63,13 @@ def import_cohort(
 ) -> None:
     """Write a cohort folder from MIMIC-IV, OMOP or Bulk FHIR, and say what was left out."""
     from training.cohort.folder import write_cohort
-    from training.cohort.importing import select_survivors
+    from training.cohort.importers.importing import select_survivors
+    from training.cohort.importers.tally import Tally
     from training.cohort.provenance import Provenance, amended
-    from training.cohort.tally import Tally
 
     tally = Tally()
     if source_format == "mimic":
-        from training.cohort.mimic import PROVENANCE, read_mimic
+        from training.cohort.importers.mimic import PROVENANCE, read_mimic
 
         if mapping or time_zone:
             tally.note("--mapping and --time-zone do not apply to MIMIC-IV, and were not used.")
@@ -77,12 +77,12 @@ def import_cohort(
     else:
         codes, zone = load_mapping(mapping or load_settings().mapping), chosen_zone(time_zone)
         if source_format == "omop":
-            from training.cohort.omop import read_omop
+            from training.cohort.importers.omop import read_omop
 
             provenance = Provenance(source="an OMOP database")
             members = read_omop(source, codes.omop, tally, zone, date_order, encoding)
         else:
-            from training.cohort.fhir import read_fhir
+            from training.cohort.importers.fhir import read_fhir
 
             provenance = Provenance(source="a Bulk FHIR export")
             members = read_fhir(source, codes, tally, zone)
@@ -117,7 +117,7 @@ def simulate(
         source = f"simulated from the {preset or 'extended'} model, seed {seed}"
         members = _drawn_from_model(patients, seed, preset or "extended")
     elif preset is None:
-        from training.cohort.mechanistic import simulate_members
+        from training.cohort.simulated.mechanistic import simulate_members
 
         source = f"simulated by the mechanistic generator, seed {seed}"
         members = simulate_members(patients, seed)
@@ -154,7 +154,7 @@ def describe(
 
 def _drawn_from_model(patients: int, seed: int, preset: str) -> Iterator["Member"]:
     from training.cohort.member import Member
-    from training.cohort.simulate import simulate_timelines
+    from training.cohort.simulated.from_model import simulate_timelines
 
     impossible = 0
     for timeline in simulate_timelines(patients, seed, preset):

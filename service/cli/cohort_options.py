@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
 
-from hemocast.dates import DateOrder
 from hemocast.errors import InputError, Problem
+from hemocast.parsing.dates import DateOrder
+from hemocast.parsing.text import quote
 from hemocast.settings import load_settings
-from hemocast.text import quote
 from service.cli.console import say
 
 if TYPE_CHECKING:

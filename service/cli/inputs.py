@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from hemocast.errors import InputError, LimitError, Problem
-from hemocast.text import decode, load_json, marked_encoding
-from service.batches import is_batch, split_batch
+from hemocast.parsing.text import decode, load_json, marked_encoding
+from service.http.batches import is_batch, split_batch
 
 _GZIP = b"\x1f\x8b"
 _BY_LINE = {".ndjson", ".jsonl"}

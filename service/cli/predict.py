@@ -121,8 +121,8 @@ def _model(settings: "Settings", demo: bool, asked: str | None, own: str | None)
 
 
 def _predict_one(predictor: "Predictor", document: object, plot: Path | None) -> None:
+    from hemocast.compute.parallel import runner
     from hemocast.forecast import Forecast
-    from hemocast.parallel import runner
     from service.prediction import serialize
 
     # The runner limits BLAS to one thread, as the service does.
@@ -142,7 +142,7 @@ def _predict_many(
 ) -> None:
     from rich.progress import Progress
 
-    from hemocast.parallel import runner
+    from hemocast.compute.parallel import runner
     from service.cli.predictor import answer_records
 
     if predictor.model.notice:

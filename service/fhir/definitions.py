@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from service.forecasting import RELEASE
+from service.replica.forecasting import RELEASE
 
 CANONICAL = "https://hemocast.example/fhir"
 """The root of our definitions' names. They are the same at every site, and are not addresses."""

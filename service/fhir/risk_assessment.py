@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from hemocast.dates import format_moment
 from hemocast.fhir.elements import identifiers
 from hemocast.fhir.quantities import UCUM
 from hemocast.fhir.resources import Resource
 from hemocast.forecast import Forecast, Risk, Series
+from hemocast.parsing.dates import format_moment
 from service.fhir.definitions import CANONICAL
 from service.markdown import escaped
 

@@ -7,16 +7,16 @@ from fastapi import APIRouter, Request, Response
 
 from hemocast.fhir import BundleReading, read_bundle
 from hemocast.forecast import Forecast
-from hemocast.text import load_json
-from service.access import Forecasting
+from hemocast.parsing.text import load_json
 from service.fhir.definitions import capability_statement, operation_definition
-from service.fhir.query import bundle_arguments
 from service.fhir.risk_assessment import risk_assessment
-from service.links import public_url
-from service.openapi import history_request
-from service.problems import FHIR_JSON, Refusal
-from service.requests import idempotency_of, read_body
-from service.runtime import runtime_of
+from service.http.access import Forecasting
+from service.http.fhir_query import bundle_arguments
+from service.http.links import public_url
+from service.http.openapi import history_request
+from service.http.problems import FHIR_JSON, Refusal
+from service.http.requests import idempotency_of, read_body
+from service.replica.runtime import runtime_of
 
 
 class FhirResponse(Response):

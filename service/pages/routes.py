@@ -8,17 +8,17 @@ from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
 from hemocast.errors import HemocastError
-from service.access import Forecasting, ReportReading
 from service.context import current
-from service.openapi import history_request
+from service.http.access import Forecasting, ReportReading
+from service.http.openapi import history_request
+from service.http.requests import history_source, idempotency_of, read_body
 from service.pages.assets import asset
 from service.pages.examples import examples
 from service.pages.rendering import policy, render, stylesheet_source
 from service.pages.report import render_report
 from service.pages.subject import Subject
 from service.refusals import as_refusal
-from service.requests import history_source, idempotency_of, read_body
-from service.runtime import runtime_of
+from service.replica.runtime import runtime_of
 
 
 class _PageRoute(APIRoute):

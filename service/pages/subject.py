@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 
 from hemocast.forecast import Forecast, ReadmissionForecast, Series, Trajectory
-from hemocast.text import printable
+from hemocast.parsing.text import printable
 from hemocast.timeline import ANEMIA_THRESHOLD, Timeline
 from service.pages.wording import counted, full_date
 

@@ -9,18 +9,18 @@ from fastapi import APIRouter, Request, Response
 
 from hemocast.documents import BatchAnswer
 from hemocast.errors import InputError, LimitError, Problem
+from hemocast.parsing.text import decode, load_json
 from hemocast.settings import Settings
 from hemocast.store.forecasts import Idempotency
-from hemocast.text import decode, load_json
-from service.access import Forecasting
-from service.batches import split_batch, split_lines
 from service.context import current
-from service.forecasting import LARGE_BODY_BYTES
-from service.openapi import batch_request
+from service.http.access import Forecasting
+from service.http.batches import split_batch, split_lines
+from service.http.openapi import batch_request
+from service.http.problems import refusal_for
+from service.http.requests import idempotency_of, query_arguments, read_body
 from service.prediction import Reading, read_document
-from service.problems import refusal_for
-from service.requests import idempotency_of, query_arguments, read_body
-from service.runtime import runtime_of
+from service.replica.forecasting import LARGE_BODY_BYTES
+from service.replica.runtime import runtime_of
 
 router = APIRouter(tags=["Forecasts"])
 

@@ -5,8 +5,8 @@ from fastapi import APIRouter, Request
 from hemocast.card import ModelCard
 from hemocast.documents import ModelList
 from hemocast.errors import StoreUnavailableError
-from service.access import Identified
-from service.runtime import Runtime, runtime_of
+from service.http.access import Identified
+from service.replica.runtime import Runtime, runtime_of
 
 router = APIRouter(tags=["Models"])
 

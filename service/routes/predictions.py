@@ -4,10 +4,10 @@ from fastapi import APIRouter, Request, Response
 
 from hemocast.documents import Kind
 from hemocast.forecast import Forecast, ReadmissionForecast
-from service.access import Caller, Forecasting
-from service.openapi import history_request
-from service.requests import history_source, idempotency_of, read_body
-from service.runtime import runtime_of
+from service.http.access import Caller, Forecasting
+from service.http.openapi import history_request
+from service.http.requests import history_source, idempotency_of, read_body
+from service.replica.runtime import runtime_of
 
 router = APIRouter(tags=["Forecasts"])
 

@@ -5,9 +5,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 
 from hemocast.documents import Liveness, Readiness
-from service.access import authorize
-from service.openapi import ACCESS_STATUSES, problems
-from service.runtime import runtime_of
+from service.http.access import authorize
+from service.http.openapi import ACCESS_STATUSES, problems
+from service.replica.runtime import runtime_of
 
 router = APIRouter(tags=["Operations"])
 

@@ -7,8 +7,8 @@ from starlette.convertors import StringConvertor, register_url_convertor
 
 from hemocast.documents import AuditRecord, Deletion, ForecastPage
 from hemocast.forecast import Forecast, ReadmissionForecast
-from service.access import Deleting, Reading
-from service.runtime import runtime_of
+from service.http.access import Deleting, Reading
+from service.replica.runtime import runtime_of
 
 router = APIRouter(tags=["Stored forecasts"])
 

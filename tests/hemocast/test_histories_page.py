@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from hemocast.dates import parse_moment
 from hemocast.history import Diagnosis, History, Lab, Options, Patient, Stay, parse_history
 from hemocast.normalize import build_timeline
-from hemocast.text import load_json
+from hemocast.parsing.dates import parse_moment
+from hemocast.parsing.text import load_json
 from tests.histories import codes
 
 ROOT = Path(__file__).parents[2]

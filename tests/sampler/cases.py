@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from hemocast.timeline import Timeline
+from sampler.model.structure import build_structure
 from sampler.presets import load_specification
-from sampler.structure import build_structure
-from training.cohort.truth import true_parameters
+from training.cohort.simulated.truth import true_parameters
 
 PRESETS = ("extended", "paper")
 OPEN = np.inf

@@ -7,7 +7,7 @@ name, on their natural scale.
 import numpy as np
 from scipy.linalg import helmert
 
-from sampler.basis import spline_basis
+from sampler.model.basis import spline_basis
 
 BEFORE, DURING, AFTER = range(3)
 """Where a moment lies relative to the index stay."""

@@ -6,13 +6,18 @@ from datetime import UTC, datetime
 import numpy as np
 
 from hemocast.model import FittedModel
-from sampler.covariates import summarize, to_numbers
-from sampler.forecast_chain import sample_starts
-from sampler.guides import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
-from sampler.lanes import WIDTH
-from sampler.posterior import build_job, read_posterior
-from sampler.records import Patient
-from sampler.workspace import CARRIED, LOG_MARGINAL, LOG_WEIGHT
+from sampler.density.records import Patient
+from sampler.density.workspace import CARRIED, LOG_MARGINAL, LOG_WEIGHT
+from sampler.forecast.chains import sample_starts
+from sampler.forecast.preparation import build_inputs, read_posterior
+from sampler.mcmc.rate_stand_ins import (
+    STAND_IN_DELAY,
+    STAND_IN_INFORMATION,
+    STAND_IN_PRECISION,
+    STAND_IN_SIZE,
+)
+from sampler.model.covariates import summarize, to_numbers
+from sampler.simd.lanes import WIDTH
 from tests.sampler.cases import COVARIATES
 from training.fit.chains import ABREAST, Chains
 from training.fit.problem import build_problem
@@ -23,22 +28,22 @@ _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 """The kernels leave this out of each normal density."""
 
 
-def random_guides(problem, generator):
+def random_stand_ins(problem, generator):
     """Guides far from what tuning would learn: no choice of them may change the posterior."""
-    guides = generator.normal(0, 0.3, (len(problem.records.stay_end), GUIDE_SIZE))
-    guides[:, GUIDE_PRECISION] = generator.uniform(0.2, 2.0, len(guides))
-    guides[:, GUIDE_INFORMATION] -= 3.5 * guides[:, GUIDE_PRECISION]
-    guides[:, GUIDE_DELAY] *= problem.structure.specification.recovery.delay_days is not None
-    return guides
+    stand_ins = generator.normal(0, 0.3, (len(problem.records.stay_end), STAND_IN_SIZE))
+    stand_ins[:, STAND_IN_PRECISION] = generator.uniform(0.2, 2.0, len(stand_ins))
+    stand_ins[:, STAND_IN_INFORMATION] -= 3.5 * stand_ins[:, STAND_IN_PRECISION]
+    stand_ins[:, STAND_IN_DELAY] *= problem.structure.specification.recovery.delay_days is not None
+    return stand_ins
 
 
 def guided_chains(problem, draws, generator):
-    """Population chains at one draw or at eight, with random latent states, guides and end maps."""
+    """Population chains at one draw or at eight, with random states, stand-ins and end maps."""
     states = initial_states(problem, generator)
     states.parameters[:] = draws
     states.whitened[:] = generator.standard_normal(states.whitened.shape)
     states.log_rates[:] = generator.normal(-3.3, 0.8, states.log_rates.shape)
-    chains = Chains(problem, states, random_guides(problem, generator))
+    chains = Chains(problem, states, random_stand_ins(problem, generator))
     chains.end_maps = chains.map_ends(chains.states.log_rates[:, 0])
     return chains
 
@@ -49,10 +54,10 @@ def chains_of(structure, timelines, draws):
 
 def tuning_of(chains, informations, step_size):
     step_sizes = np.full(len(informations), step_size)
-    return Tuning(chains.guides[..., 0], *informations, step_sizes, chains.end_maps)
+    return Tuning(chains.stand_ins[..., 0], *informations, step_sizes, chains.end_maps)
 
 
-def _dense_factors(rows, geometry, patient):
+def _dense_factors(rows, constants, patient):
     """For each chain, R without its first row, from the rows that are written on fronts."""
     rows, size = np.moveaxis(rows, -1, 0), patient.size
     unit = np.broadcast_to(np.eye(size), (ABREAST, size, size))
@@ -62,7 +67,7 @@ def _dense_factors(rows, geometry, patient):
         block[:, last, last] = 1 / block[:, last, last]
         return np.tril(block, front.shape[1] - block.shape[1]) @ front
 
-    trend, count = 1 + geometry.trend_size, geometry.stay_size
+    trend, count = 1 + constants.trend_size, constants.stay_size
     dense = [on_front(rows[:, : trend - 1], unit[:, :trend])]
     head = np.hstack([unit[:, :trend], 0 * unit[:, :2]])
     for stay in range(patient.stays):
@@ -81,7 +86,7 @@ class PatientView:
         chains.log_densities(np.array([position]))
         records, work, states = chains.problem.records, chains._benches[0].work, chains.states
         self._patient = patient = Patient(*records.patients[position].tolist())
-        self._geometry, self._chain = chains.problem.structure.geometry, chain
+        self._constants, self._chain = chains.problem.structure.constants, chain
         self._rows = work.rates.factor.copy()
         self._whitened = states.whitened[patient.first_effect :][1 : patient.size]
         self.whitened = self._whitened[:, chain]
@@ -96,13 +101,13 @@ class PatientView:
 
     def moments(self):
         """Of θ under the Gaussian part."""
-        factor = _dense_factors(self._rows, self._geometry, self._patient)[self._chain]
+        factor = _dense_factors(self._rows, self._constants, self._patient)[self._chain]
         inverse = np.linalg.inv(factor[:, 1:])
         return -inverse @ factor[:, 0], inverse @ inverse.T
 
     def set_theta(self, theta):
         """In every chain."""
-        factors = _dense_factors(self._rows, self._geometry, self._patient)
+        factors = _dense_factors(self._rows, self._constants, self._patient)
         self._whitened[:] = (factors @ np.append(1.0, theta)).T
 
 
@@ -138,6 +143,6 @@ def with_draws(model, rows):
 
 def run_chain(model, timeline, steps, seed):
     """θ and the log rates at each step of a forecast's chains. Rates with no data stay at 0."""
-    job = build_job(read_posterior(model), timeline, 1, steps, seed)
-    starts = sample_starts(job, seed, kept_stays=len(timeline.admitted))[0]
+    inputs = build_inputs(read_posterior(model), timeline, 1, steps, seed)
+    starts = sample_starts(inputs, seed, kept_stays=len(timeline.admitted))[0]
     return np.hstack([starts.trend, starts.coefficients])[:steps], starts.log_rates[:steps]

@@ -8,7 +8,7 @@ from hemocast.history import Options
 from sampler.forecaster import Forecaster
 from tests.sampler.cases import RECORDS, draw_of, structure_of
 from tests.sampler.kernels import chains_of, model_of, tuning_of
-from training.cohort.lives import LifeSimulator
+from training.cohort.simulated.patients import LifeSimulator
 from training.fit.blocks import BLOCKS
 from training.fit.sweep import sweep
 

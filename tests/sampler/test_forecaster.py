@@ -17,8 +17,8 @@ from tests.histories import lab, stay, timeline_of
 from tests.sampler.cases import COVARIATES, RECORDS, crowded, draw_of, record, structure_of
 from tests.sampler.kernels import model_of
 from tests.sampler.monte_carlo import LIMIT, Estimate, assert_agree
-from training.cohort.mimic import read_mimic
-from training.cohort.tally import Tally
+from training.cohort.importers.mimic import read_mimic
+from training.cohort.importers.tally import Tally
 
 TYPICAL = RECORDS["at_discharge"]
 MANY = Options(trajectories=4000)

@@ -3,9 +3,9 @@
 import pytest
 
 from hemocast.errors import InputError
+from sampler.model.structure import build_structure
 from sampler.presets import preset
 from sampler.specification import Specification
-from sampler.structure import build_structure
 from tests.sampler.cases import PRESETS, structure_of
 from training.specification_file import read_specification
 

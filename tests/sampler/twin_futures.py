@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sampler.paths import DEAD, HOME, HOSPITAL, Paths
+from sampler.simulate.paths import DEAD, HOME, HOSPITAL, Paths
 from tests.sampler.equations import AFTER
 
 _STEP_DAYS = {HOME: 1.0, HOSPITAL: 0.125}

@@ -9,7 +9,7 @@ import pytest
 from hemocast.archive import starter_model
 from hemocast.settings import Settings
 from hemocast.store import Store
-from service.examples import TYPICAL
+from service.http.examples import TYPICAL
 from service.prediction import predict
 from tests.databases import database_url  # noqa: F401
 from tests.service.cli.commands import hemocast  # noqa: F401
@@ -78,7 +78,7 @@ def stall(monkeypatch):
             gate.hold()
         return predict(forecaster, timeline, *arguments)
 
-    monkeypatch.setattr("service.forecasting.predict", predict_after_gate)
+    monkeypatch.setattr("service.replica.forecasting.predict", predict_after_gate)
     yield gate
     gate.release()
 

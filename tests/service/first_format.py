@@ -13,7 +13,7 @@ from hemocast.archive import starter_model, write_model
 from hemocast.settings import Settings
 from hemocast.store import Store
 from service.cds.openapi import CALL_REQUEST
-from service.examples import TYPICAL
+from service.http.examples import TYPICAL
 from tests.service.live import bearer, serving
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -15,7 +15,7 @@ import httpx
 
 from hemocast.documents import ProblemDocument
 from hemocast.settings import Settings
-from service.runtime import Runtime
+from service.replica.runtime import Runtime
 from service.server import build_server
 
 # Long enough to compile the kernels on a busy machine.

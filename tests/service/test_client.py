@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hemocast
-from service.examples import BUNDLE
+from service.http.examples import BUNDLE
 
 ROOT = Path(__file__).parents[2]
 

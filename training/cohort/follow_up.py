@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
-from hemocast.covariates import STUDY_AGE, age_at
-from hemocast.dates import Moment, bounds
 from hemocast.errors import OutsidePopulationError, Problem
 from hemocast.history import History
 from hemocast.normalize import explicit_history
-from hemocast.record import Record, resolve
-from hemocast.stays import OPEN, MergedStay, find_index, merge_stays
+from hemocast.parsing.dates import Moment, bounds
+from hemocast.rules.covariates import STUDY_AGE, age_at
+from hemocast.rules.entries import Record, resolve
+from hemocast.rules.stays import OPEN, MergedStay, find_index, merge_stays
 from hemocast.timeline import WINDOW_DAYS
 
 WINDOW = timedelta(days=WINDOW_DAYS)

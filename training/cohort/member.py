@@ -11,12 +11,12 @@ from typing import Self
 
 import numpy as np
 
-from hemocast.dates import Moment
 from hemocast.errors import OutsidePopulationError, Problem
 from hemocast.history import History, Lab, Patient, Stay
 from hemocast.normalize import build_timeline
+from hemocast.parsing.dates import Moment
+from hemocast.parsing.units import POSSIBLE
 from hemocast.timeline import WINDOW_DAYS, Timeline
-from hemocast.units import POSSIBLE
 from training.cohort.follow_up import FollowUp, settle
 from training.cohort.provenance import Provenance
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from hemocast import fields
 from hemocast.errors import InputError, Problem
-from hemocast.explain import explain
-from hemocast.text import load_json
+from hemocast.parsing import fields
+from hemocast.parsing.explain import explain
+from hemocast.parsing.text import load_json
 
 FILE_NAME = "cohort.json"
 

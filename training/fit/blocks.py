@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sampler.lanes import Floats, Integers
+from sampler.simd.lanes import Floats, Integers
 from training.fit.chains import Chains
 
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from hemocast.parallel import Runner
-from sampler import cohort_passes
-from sampler.cohort_passes import Bench, Population, Sums
-from sampler.covariates import encode
-from sampler.lanes import WIDTH, Floats, Integers, aligned_copy, in_lanes, lane_zeros
-from sampler.records import Patient
-from sampler.slopes import allocate_slopes
-from sampler.streams import empty_streams
-from sampler.workspace import allocate, extent_of
+from hemocast.compute.parallel import Runner
+from sampler.density.records import Patient
+from sampler.density.workspace import allocate, extent_of
+from sampler.gradients.workspace import allocate_gradients
+from sampler.mcmc import cohort_passes
+from sampler.mcmc.cohort_passes import Bench, Population, Sums
+from sampler.model.covariates import encode
+from sampler.simd.lanes import WIDTH, Floats, Integers, aligned_copy, in_lanes, lane_zeros
+from sampler.simd.streams import empty_streams
 from training.fit.problem import FitProblem
 
 ABREAST = WIDTH
@@ -53,13 +53,13 @@ class Chains:
         self,
         problem: FitProblem,
         states: States,
-        guides: Floats,
+        stand_ins: Floats,
         end_maps: Floats | None = None,
         threads: Runner = _THIS_THREAD,
     ) -> None:
-        records, geometry = problem.records, problem.structure.geometry
+        records, constants = problem.records, problem.structure.constants
         self.problem, self.states, self.threads = problem, states.copy(), threads
-        self.guides = in_lanes(guides[None])
+        self.stand_ins = in_lanes(stand_ins[None])
         self.end_maps = np.empty(0) if end_maps is None else end_maps
         self.design = design_of(problem, states.covariates)
         self.hemoglobin = lane_zeros(len(records.panel_facts) * WIDTH)
@@ -70,8 +70,8 @@ class Chains:
         self._groups = -(-len(self.everyone) // _GROUP_SIZE)
         self._benches = [
             Bench(
-                allocate(records, geometry, for_gradients=True),
-                allocate_slopes(extent_of(records, geometry)),
+                allocate(records, constants, for_gradients=True),
+                allocate_gradients(extent_of(records, constants)),
                 empty_streams(),
             )
             for _ in range(min(threads.workers, self._groups))
@@ -87,7 +87,9 @@ class Chains:
             log_rates=states.log_rates[:, same],
             covariates=states.covariates[same],
         )
-        chains = Chains(self.problem, alike, self.guides[..., chain], self.end_maps, self.threads)
+        chains = Chains(
+            self.problem, alike, self.stand_ins[..., chain], self.end_maps, self.threads
+        )
         chains.hemoglobin[:] = self.hemoglobin[:, chain, None]
         return chains
 
@@ -95,10 +97,10 @@ class Chains:
         structure, states = self.problem.structure, self.states
         return Population(
             records=self.problem.records,
-            geometry=structure.geometry,
+            constants=structure.constants,
             wiring=structure.wiring,
             design=self.design,
-            guides=self.guides,
+            stand_ins=self.stand_ins,
             parameters=in_lanes(states.parameters if parameters is None else parameters),
             whitened=states.whitened,
             log_rates=states.log_rates if log_rates is None else log_rates,

@@ -14,7 +14,7 @@ import numpy as np
 
 from hemocast import __version__
 from hemocast.errors import HemocastError
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 from training.fit.chains import States
 from training.fit.options import FitOptions
 from training.fit.problem import FitProblem

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 from training.fit.options import FitOptions
 from training.fit.problem import FitProblem
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 
 LogDensity = Callable[[Floats], tuple[Floats, Floats]]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.lanes import Floats, Integers
-from sampler.parameters import Parameter
+from sampler.model.parameters import Parameter
+from sampler.simd.lanes import Floats, Integers
 from sampler.specification import Gamma, InverseGamma, LogNormal, Normal
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from hemocast.errors import InputError, Problem
 from hemocast.timeline import Timeline
-from sampler import slots
-from sampler.covariates import SMALLEST_GROUP, summarize, to_numbers
-from sampler.lanes import Floats, Integers
-from sampler.records import Records, pack
+from sampler.density.records import Records, pack
+from sampler.model import slots
+from sampler.model.covariates import SMALLEST_GROUP, summarize, to_numbers
+from sampler.model.structure import Structure, build_structure
+from sampler.simd.lanes import Floats, Integers
 from sampler.specification import Specification
-from sampler.structure import Structure, build_structure
 from training.fit.priors import Priors, build_priors
 
 FEWEST_PATIENTS = 20
@@ -80,7 +80,7 @@ def build_problem(timelines: Sequence[Timeline], structure: Structure) -> FitPro
     return FitProblem(
         structure=structure,
         priors=build_priors(structure.parameters),
-        records=pack(timelines, structure.geometry, structure.tables),
+        records=pack(timelines, structure.constants, structure.tables),
         covariates=table,
         summaries={name: summarize(covariate, column) for (name, covariate), column in covariates},
         marginal_block=np.flatnonzero(~is_hazard),

@@ -8,7 +8,7 @@ the prior stretch with it, and those that follow the data stay where they are.
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sampler.lanes import Floats, Integers
+from sampler.simd.lanes import Floats, Integers
 from training.fit.chains import ABREAST, Chains
 from training.fit.hamiltonian import inverse_root
 from training.fit.priors import Priors

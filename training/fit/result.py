@@ -8,7 +8,7 @@ import numpy as np
 
 from hemocast.model import FittedModel
 from hemocast.timeline import Timeline
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 from training.fit.diagnostics import traced_names
 from training.fit.problem import FitProblem
 

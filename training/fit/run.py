@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hemocast.compute.parallel import Runner, runner
 from hemocast.model import FittedModel
-from hemocast.parallel import Runner, runner
 from hemocast.timeline import Timeline
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 from sampler.specification import Specification
 from training.fit import checkpoint
 from training.fit.chains import ABREAST, Chains, States
@@ -58,7 +58,7 @@ def advance(problem: FitProblem, leg: Leg) -> tuple[States, Floats, Floats]:
     """The chains' new states, their traces and their summed acceptance rates."""
     tuning, trace, acceptances = leg.tuning, [], np.zeros((ABREAST, 3))
     with runner(workers=leg.threads) as threads:
-        chains = Chains(problem, leg.states, tuning.guides, tuning.end_maps, threads)
+        chains = Chains(problem, leg.states, tuning.stand_ins, tuning.end_maps, threads)
         for count in range(leg.first_sweep, leg.first_sweep + ROUND_SWEEPS):
             acceptances += sweep(chains, tuning, _generator(leg.seed, 2, leg.number, count))
             trace.append(np.hstack([chains.states.parameters, chains.states.variances]))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.covariates import impute
-from sampler.lanes import Floats
+from sampler.model.covariates import impute
+from sampler.simd.lanes import Floats
 from training.fit.blocks import BLOCKS, Block
 from training.fit.chains import ABREAST, Chains, design_of
 from training.fit.hamiltonian import hamiltonian_move
@@ -17,7 +17,7 @@ from training.fit.rescaling import rescale_groups
 class Tuning:
     """What makes the updates efficient. None of it changes the posterior."""
 
-    guides: Floats
+    stand_ins: Floats
     event_information: Floats
     marginal_information: Floats
     step_sizes: Floats

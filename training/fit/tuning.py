@@ -5,10 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hemocast.parallel import Runner
-from sampler.guides import GUIDE_DELAY, GUIDE_INFORMATION, GUIDE_PRECISION, GUIDE_SIZE
-from sampler.lanes import Floats, lane_zeros
-from sampler.records import Patient
+from hemocast.compute.parallel import Runner
+from sampler.density.records import Patient
+from sampler.mcmc.rate_stand_ins import (
+    STAND_IN_DELAY,
+    STAND_IN_INFORMATION,
+    STAND_IN_PRECISION,
+    STAND_IN_SIZE,
+)
+from sampler.simd.lanes import Floats, lane_zeros
 from training.fit.blocks import BLOCKS, Block, MarginalBlock
 from training.fit.chains import ABREAST, Chains, States
 from training.fit.hamiltonian import LONGEST_STEP, inverse_root
@@ -47,8 +52,8 @@ def initial_states(problem: FitProblem, generator: np.random.Generator) -> State
     )
 
 
-def blank_guides(problem: FitProblem) -> Floats:
-    return np.zeros((len(problem.records.stay_end), GUIDE_SIZE))
+def blank_stand_ins(problem: FitProblem) -> Floats:
+    return np.zeros((len(problem.records.stay_end), STAND_IN_SIZE))
 
 
 def outer_information(block: Block) -> tuple[Floats, Floats, Floats]:
@@ -104,12 +109,12 @@ def _measure(chains: Chains, tuning: Tuning, generator: np.random.Generator) -> 
     return replace(tuning, event_information=event, marginal_information=marginal)
 
 
-class _GuideLearner:
+class _StandInLearner:
     """Regresses the likelihood's slopes on each log rate, over the pilot's chains and steps."""
 
     def __init__(self, chains: Chains) -> None:
         self._chains, self._count = chains, 0
-        self._sums = np.zeros((7, len(chains.guides)))
+        self._sums = np.zeros((7, len(chains.stand_ins)))
         self._delay = np.array(
             [name == "recovery.delay_days" for name in chains.problem.structure.names]
         )
@@ -126,9 +131,9 @@ class _GuideLearner:
         rate, square, delay, *moments = self._sums / self._count
         slopes, products = np.array(moments[:2]), np.array(moments[2:])
         by_rate, by_delay = (products - rate * slopes) / np.maximum(square - rate**2, 1e-3)
-        guides, precision = self._chains.guides.T, np.maximum(-by_rate, 0.0)
-        guides[:, GUIDE_PRECISION], guides[:, GUIDE_DELAY] = precision, by_delay
-        guides[:, GUIDE_INFORMATION] = slopes[0] + precision * rate - by_delay * delay
+        stand_ins, precision = self._chains.stand_ins.T, np.maximum(-by_rate, 0.0)
+        stand_ins[:, STAND_IN_PRECISION], stand_ins[:, STAND_IN_DELAY] = precision, by_delay
+        stand_ins[:, STAND_IN_INFORMATION] = slopes[0] + precision * rate - by_delay * delay
         self._chains.end_maps = self._chains.map_ends(rate)
 
 
@@ -139,9 +144,9 @@ def tune(
     on_step: Callable[[], None],
 ) -> tuple[States, Tuning]:
     """States within the posterior, and the tuning for every chain."""
-    guides = blank_guides(problem)
-    chains = Chains(problem, initial_states(problem, generator), guides, threads=threads)
-    learner = _GuideLearner(chains)
+    stand_ins = blank_stand_ins(problem)
+    chains = Chains(problem, initial_states(problem, generator), stand_ins, threads=threads)
+    learner = _StandInLearner(chains)
     for climb in range(1, CLIMBS + 1):
         chains.move_patients(generator)
         for block in BLOCKS:
@@ -152,10 +157,10 @@ def tune(
         on_step()
         if climb % (CLIMBS // 2) == 0:
             learner.apply()
-            learner = _GuideLearner(chains)
+            learner = _StandInLearner(chains)
     chains.move_patients(generator)
     event, marginal = (outer_information(block(chains))[2] for block in BLOCKS)
-    tuning = Tuning(guides, event, marginal, np.full(len(BLOCKS), 0.5), np.empty(0))
+    tuning = Tuning(stand_ins, event, marginal, np.full(len(BLOCKS), 0.5), np.empty(0))
     for window, length in enumerate(WINDOWS):
         if window:
             learner.apply()
@@ -167,15 +172,15 @@ def tune(
             if window < len(WINDOWS) - 1 and step % _STEPS_PER_OBSERVATION:
                 learner.observe()
             on_step()
-    guides = np.array(chains.guides[..., 0])
-    return chains.states, replace(tuning, guides=guides, end_maps=chains.end_maps)
+    stand_ins = np.array(chains.stand_ins[..., 0])
+    return chains.states, replace(tuning, stand_ins=stand_ins, end_maps=chains.end_maps)
 
 
 def disperse(
     problem: FitProblem, states: States, tuning: Tuning, generator: np.random.Generator
 ) -> States:
     """Eight chains' starts: the pilot's states, each moved by twice the conditional spread."""
-    chains = Chains(problem, states, tuning.guides)
+    chains = Chains(problem, states, tuning.stand_ins)
     for kind, information in zip(BLOCKS, tuning.informations, strict=True):
         block = kind(chains)
         normals = generator.standard_normal(block.position.shape)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from hemocast.model import FittedModel
 from training.fit import FitOptions
 from training.validation.candidates import Candidate
+from training.validation.comparators.features import LACE_ITEMS
 from training.validation.estimate import Document
-from training.validation.features import LACE_ITEMS
 from training.validation.headline import find
 from training.validation.study import REFUSED, Study
 

@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
+from hemocast.compute.parallel import runner
 from hemocast.errors import HemocastError
 from hemocast.forecast import Forecast
 from hemocast.model import FittedModel
-from hemocast.parallel import runner
 from hemocast.timeline import Timeline
 from training.cohort.member import Cohort
 from training.validation.candidates import Candidate
@@ -26,15 +26,15 @@ from training.validation.estimate import (
 )
 from training.validation.folds import Fold, FoldResult, run_fold
 from training.validation.headline import headline
-from training.validation.hemoglobin_metrics import hemoglobin_metrics
+from training.validation.metrics.hemoglobin import hemoglobin_metrics
+from training.validation.metrics.risks import event_metrics
+from training.validation.metrics.sample import Sample
+from training.validation.metrics.subgroups import subgroup_metrics
+from training.validation.metrics.windows import hospitalization_in_year, window_metrics
 from training.validation.outcomes import Flags
 from training.validation.plan import BASELINES, Plan, horizons_after
 from training.validation.predictions import Predictions, merge_folds
-from training.validation.risk_metrics import event_metrics
-from training.validation.sample import Sample
 from training.validation.study import REFUSED, Study, prepare
-from training.validation.subgroups import subgroup_metrics
-from training.validation.window_metrics import hospitalization_in_year, window_metrics
 
 FORMAT = 1
 Results = Sequence[tuple[Fold, FoldResult]]

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hemocast.compute.parallel import runner
 from hemocast.errors import InputError, Problem
 from hemocast.forecast import Forecast
 from hemocast.history import Options
 from hemocast.model import FittedModel
-from hemocast.parallel import runner
 from hemocast.timeline import ANEMIA_THRESHOLD
 from sampler.forecaster import Forecaster
 from training.fit import fit
@@ -70,7 +70,7 @@ def run_fold(study: Study, fold: Fold) -> FoldResult:
 
 def _run_baselines(study: Study, fold: Fold) -> FoldResult:
     # Imported here, so that scoring a model alone does not wait for scikit-learn to load.
-    from training.validation.baselines import predict_baselines
+    from training.validation.comparators.baselines import predict_baselines
 
     predictions: dict[tuple[str, int], tuple[Flags, Predictions]] = {}
     for cutoff, landmark in study.landmarks.items():

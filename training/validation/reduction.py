@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hemocast.forecast import Forecast
-from sampler.paths import DEAD, HOME, HOSPITAL, Paths
+from sampler.simulate.paths import DEAD, HOME, HOSPITAL, Paths
 from training.validation.lab_scores import LAB_SCORES, score_samples
 from training.validation.outcomes import Flags, Floats, Outcomes, Positions
 from training.validation.plan import VIEWS, YEAR, horizons_after, windows_after

@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.speed.peers.target import Case, Target
 from hemocast.timeline import WINDOW_DAYS
-from sampler import slots
-from sampler.geometry import days_in_hospital, dilution_and_acuteness
-from sampler.lanes import Floats, Integers
+from sampler.model import slots
+from sampler.model.constants import days_in_hospital, dilution_and_acuteness
+from sampler.simd.lanes import Floats, Integers
 
 
 def _hazard_terms(case: Case, kind: int) -> Floats:
@@ -15,21 +15,21 @@ def _hazard_terms(case: Case, kind: int) -> Floats:
 
 def _nodes(case: Case, days: Floats, weights: Floats) -> Floats:
     """Rows of day, kind, weighted baseline hazard and slope, for each hazard in force."""
-    timeline, geometry, rows = case.timeline, case.structure.geometry, []
+    timeline, constants, rows = case.timeline, case.structure.constants, []
     transitions = np.column_stack([timeline.admitted, timeline.discharged]).ravel()
     for day, weight in zip(days, weights, strict=True):
         spell = int(np.searchsorted(transitions, day))
         place, since = spell % 2, day - transitions[spell - 1] if spell else np.inf
         phase = int(day > timeline.admitted[timeline.index]) + int(day > 0.0)
-        held = geometry.hold_time_in_index_stay and phase == slots.INDEX_STAY
-        can_die = geometry.has_death and phase == slots.AFTER_INDEX
+        held = constants.hold_time_in_index_stay and phase == slots.INDEX_STAY
+        can_die = constants.has_death and phase == slots.AFTER_INDEX
         for kind in [place, slots.DEATH + place] if can_die else [place]:
             terms = _hazard_terms(case, kind)
             value = terms[phase] + (not held) * terms[slots.STUDY_TIME] * day / (2 * WINDOW_DAYS)
-            value += terms[slots.STAY_TIME] * (min(since / geometry.stay_days, 1.0) - 0.5)
-            if day > 0.0 and geometry.index_decay_rate:
-                value += terms[slots.INDEX_DECAY] * np.exp(-geometry.index_decay_rate * day)
-            for position, rate in enumerate(geometry.decay_rates[place]):
+            value += terms[slots.STAY_TIME] * (min(since / constants.stay_days, 1.0) - 0.5)
+            if day > 0.0 and constants.index_decay_rate:
+                value += terms[slots.INDEX_DECAY] * np.exp(-constants.index_decay_rate * day)
+            for position, rate in enumerate(constants.decay_rates[place]):
                 value += terms[slots.DECAYS + position] * np.exp(-rate * since) if rate else 0.0
             rows.append((day, min(kind, 2), weight * np.exp(value), terms[slots.HEMOGLOBIN]))
     return np.array(rows)
@@ -37,35 +37,35 @@ def _nodes(case: Case, days: Floats, weights: Floats) -> Floats:
 
 def _priors(case: Case) -> tuple[Floats, Floats, Integers, Floats]:
     """Each coefficient's prior mean, slope, admission and precision."""
-    profile, geometry = case.profile, case.structure.geometry
+    profile, constants = case.profile, case.structure.constants
     rows = [
         (profile[slots.TREND_MEAN + k], 0, 0, slots.TREND_VARIANCE if k else slots.LEVEL_VARIANCE)
-        for k in range(geometry.trend_size)
+        for k in range(constants.trend_size)
     ]
     for stay in range(len(case.timeline.admitted)):
         is_index = stay == case.timeline.index
         variance = slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE
-        for k in range(geometry.stay_size):
+        for k in range(constants.stay_size):
             mean = profile[slots.STAY_MEAN + k] + is_index * profile[slots.INDEX_STAY_MEAN + k]
             rows.append((mean, profile[slots.STAY_SLOPE + k], 2 * stay, variance))
-    means, slopes, ends, variances = (np.array(column) for column in zip(*rows, strict=True))
-    return means, slopes, ends, np.exp(-profile[variances])
+    means, gradients, ends, variances = (np.array(column) for column in zip(*rows, strict=True))
+    return means, gradients, ends, np.exp(-profile[variances])
 
 
 def build_target(case: Case, grid: tuple[Floats, Floats]) -> Target:
     """`grid` is the days and weights on which the hazards are integrated."""
-    timeline, profile, geometry = case.timeline, case.profile, case.structure.geometry
+    timeline, profile, constants = case.timeline, case.profile, case.structure.constants
     ends = np.column_stack([timeline.admitted, timeline.discharged])
     counted = (ends > timeline.start) & (ends <= timeline.end)
     counted[timeline.index, 0] = False
-    slopes = [_hazard_terms(case, kind)[slots.HEMOGLOBIN] for kind in (0, 1)]
+    gradients = [_hazard_terms(case, kind)[slots.HEMOGLOBIN] for kind in (0, 1)]
     days, kinds, weights, node_slopes = np.ascontiguousarray(_nodes(case, *grid).T)
     means, prior_slopes, prior_ends, precisions = _priors(case)
     recovering = range(case.recoveries)
     amplitudes = [case.stay_rows(stay, ends[stay, 1:]) for stay in recovering]
     phases = slots.INDEX_STAY + np.sign(np.array(recovering, dtype=np.int64) - timeline.index)
     dilution, acuteness = dilution_and_acuteness(
-        geometry, timeline.admitted, timeline.discharged, timeline.lab_days
+        constants, timeline.admitted, timeline.discharged, timeline.lab_days
     )
     white, acute = np.exp(profile[[slots.LAB_VARIANCE, slots.ACUTE_VARIANCE]])
     wanders = [
@@ -92,12 +92,12 @@ def build_target(case: Case, grid: tuple[Floats, Floats]) -> Target:
         recovery_slopes=profile[slots.RECOVERY_ADMISSION : slots.RECOVERY_INTERACTION + 1],
         recovery_precision=float(np.exp(-profile[slots.RECOVERY_VARIANCE])),
         hemoglobin_scale=(
-            float(geometry.hemoglobin_low),
-            float(geometry.hemoglobin_high),
-            float(geometry.hemoglobin_origin),
-            float(geometry.hemoglobin_unit),
+            float(constants.hemoglobin_low),
+            float(constants.hemoglobin_high),
+            float(constants.hemoglobin_origin),
+            float(constants.hemoglobin_unit),
         ),
-        event_slopes=(counted * slopes).ravel(),
+        event_slopes=(counted * gradients).ravel(),
         node_kinds=kinds.astype(np.int64),
         node_weights=weights,
         node_slopes=node_slopes,

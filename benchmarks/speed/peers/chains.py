@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.speed.peers.target import Target
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 
 
 @dataclass(frozen=True, eq=False)

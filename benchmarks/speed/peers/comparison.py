@@ -23,10 +23,10 @@ from benchmarks.speed.processes import ONE_CORE, pinned
 from hemocast.archive import starter_model
 from hemocast.history import parse_history
 from hemocast.normalize import build_timeline
-from sampler.posterior import Posterior, build_job, read_posterior
+from sampler.forecast.preparation import Posterior, build_inputs, read_posterior
+from sampler.model.structure import build_structure
 from sampler.presets import preset
-from sampler.structure import build_structure
-from training.cohort.truth import true_parameters
+from training.cohort.simulated.truth import true_parameters
 
 _FORECAST_DRAWS = 1000
 _OURS, _PAPER, _NUTS = "ours", "the paper's, daily grid", "NUTS"
@@ -47,8 +47,8 @@ def cases() -> dict[str, Case]:
     ):
         timeline = build_timeline(parse_history(document))
         timeline = replace(timeline, covariates={**timeline.covariates, **_SITE_COVARIATES})
-        job = build_job(posterior, timeline, horizon=365, paths=1, seed=1)
-        found[f"{model}, {when}"] = Case(posterior.structure, timeline, job)
+        inputs = build_inputs(posterior, timeline, horizon=365, paths=1, seed=1)
+        found[f"{model}, {when}"] = Case(posterior.structure, timeline, inputs)
     return found
 
 
@@ -56,7 +56,7 @@ def compare(work: str, case: Case, effective_draws: int) -> list[Figure]:
     print(f"  {work}", file=sys.stderr)
     target, daily = build_target(case, quadrature(case)), build_target(case, daily_grid(case))
     samplers = {
-        _OURS: our_sampler(case.job),
+        _OURS: our_sampler(case.inputs),
         _PAPER: random_walks.random_walk_sampler(daily),
         "the paper's, our nodes": random_walks.random_walk_sampler(target),
         _NUTS: nuts.nuts_sampler(target),

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from benchmarks.speed.peers.chains import Sampler
 from benchmarks.speed.peers.target import Case, Target, hemoglobin, scaled
-from sampler.lanes import Floats
+from sampler.simd.lanes import Floats
 
 CHAINS = 4
 _FALSE_ALARMS = 1e-4
@@ -41,7 +41,7 @@ def forecast_quantities(case: Case, target: Target, states: Floats) -> dict[str,
     timeline, size = case.timeline, len(target.prior_means)
     last, now = len(timeline.admitted) - 1, np.array([timeline.end])
     hazards = np.exp(target.node_slopes * scaled(target, hemoglobin(target, target.nodes, states)))
-    trend = case.moments(np.array([365.0])).design[: case.structure.geometry.trend_size, 0]
+    trend = case.moments(np.array([365.0])).design[: case.structure.constants.trend_size, 0]
     stay = case.stay_rows(last, np.minimum(timeline.discharged[last], now))[:, 0]
     quantities = {
         "hemoglobin now": hemoglobin(target, case.moments(now), states)[..., 0],

@@ -29,14 +29,14 @@ def _potential(target: Target) -> Any:
     size, recovering = len(target.prior_means), 2 * len(target.recovery_offsets)
     cuts = np.cumsum([len(lags), len(target.event_slopes)])
     # Products with fixed matrices have cheaper gradients than indexing has.
-    slopes = target.prior_slopes[:, None] * np.eye(len(target.event_slopes))[target.prior_ends]
+    gradients = target.prior_slopes[:, None] * np.eye(len(target.event_slopes))[target.prior_ends]
     weights = target.node_weights * (target.node_kinds == np.arange(3)[:, None])
     shapes, recovery = target.frailty_shapes, target.recovery_slopes
 
     def potential(state: jax.Array) -> jax.Array:
         labs, ends, nodes = jnp.split(hemoglobin(target, moments, state, jnp), cuts)
         squares = jnp.sum((whitener @ (labs - target.lab_values)) ** 2)
-        misses = state[:size] - target.prior_means - slopes @ ends
+        misses = state[:size] - target.prior_means - gradients @ ends
         squares += jnp.sum(target.prior_precisions * misses**2)
         ends = scaled(target, ends, jnp)
         first, last = ends[0:recovering:2], ends[1:recovering:2]

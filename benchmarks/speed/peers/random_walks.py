@@ -15,8 +15,8 @@ import numpy as np
 
 from benchmarks.speed.peers.chains import Chain, Sampler, prior_centre, timed
 from benchmarks.speed.peers.target import Target, hemoglobin
-from sampler.lanes import Floats, Integers
-from sampler.streams import Stream, exponential, gamma, normal
+from sampler.simd.lanes import Floats, Integers
+from sampler.simd.streams import Stream, exponential, gamma, normal
 
 WARM_UP_SWEEPS = 2000
 _BEST_ACCEPTANCE = 0.44
@@ -88,7 +88,7 @@ def _scaled(target: Target, value: float) -> float:
 def _without_exposure(target: Target, state: Floats, values: Floats) -> float:
     """The log density of the labs, the priors and the events themselves."""
     labs, size, squares, events = len(target.lab_values), len(target.prior_means), 0.0, 0.0
-    ends, slopes = values[labs:], target.recovery_slopes
+    ends, gradients = values[labs:], target.recovery_slopes
     for lab in range(labs):
         squares += values[lab] ** 2
     for k in range(size):
@@ -96,7 +96,7 @@ def _without_exposure(target: Target, state: Floats, values: Floats) -> float:
         squares += target.prior_precisions[k] * (state[k] - mean) ** 2
     for stay in range(len(target.recovery_offsets)):
         first, last = _scaled(target, ends[2 * stay]), _scaled(target, ends[2 * stay + 1])
-        mean = slopes[0] * first + slopes[1] * last + slopes[2] * first * last
+        mean = gradients[0] * first + gradients[1] * last + gradients[2] * first * last
         miss = state[size + stay] - target.recovery_offsets[stay] - mean
         squares += target.recovery_precision * miss**2
     for end in range(len(target.event_slopes)):
@@ -108,11 +108,11 @@ def _without_exposure(target: Target, state: Floats, values: Floats) -> float:
 def _added_exposure(target: Target, walk: Walk, first: int) -> float:
     """Fill the proposal's hazards from node `first` on."""
     nodes = walk.values[1, walk.values.shape[1] - len(target.node_weights) + first :]
-    slopes, weights = target.node_slopes[first:], target.node_weights[first:]
+    gradients, weights = target.node_slopes[first:], target.node_weights[first:]
     old, new, kinds = walk.hazards[0, first:], walk.hazards[1, first:], target.node_kinds[first:]
     added = 0.0
     for node in range(len(nodes)):
-        new[node] = weights[node] * math.exp(slopes[node] * _scaled(target, nodes[node]))
+        new[node] = weights[node] * math.exp(gradients[node] * _scaled(target, nodes[node]))
     for node in range(len(nodes)):
         added += walk.frailties[kinds[node]] * (new[node] - old[node])
     return added

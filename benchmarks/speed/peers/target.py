@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS, Timeline
-from sampler import slots
-from sampler.geometry import stay_basis, trend_basis
-from sampler.job import Job
-from sampler.lanes import Floats, Integers
-from sampler.structure import Structure
+from sampler.forecast.inputs import Inputs
+from sampler.model import slots
+from sampler.model.constants import stay_basis, trend_basis
+from sampler.model.structure import Structure
+from sampler.simd.lanes import Floats, Integers
 
 
 class Moments(NamedTuple):
@@ -74,18 +74,20 @@ def scaled(target: Target, values: Any, numerics: Any = np) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A patient, and a job with a single population draw."""
+    """A patient, and a inputs with a single population draw."""
 
     structure: Structure
     timeline: Timeline
-    job: Job
+    inputs: Inputs
 
     @property
     def profile(self) -> Floats:
         values = np.array(self.structure.wiring.base[: slots.SIZE])
-        for parameter, value in zip(self.structure.parameters, self.job.parameters[0], strict=True):
+        for parameter, value in zip(
+            self.structure.parameters, self.inputs.parameters[0], strict=True
+        ):
             for slot, weight in parameter.targets:
-                values[slot] += weight * value * self.job.design[0, parameter.column]
+                values[slot] += weight * value * self.inputs.design[0, parameter.column]
         return values
 
     @property
@@ -94,11 +96,11 @@ class Case:
 
     def stay_rows(self, stay: int, days: Floats) -> Floats:
         """The columns that take θ to one stay's effect on `days` within it."""
-        geometry, admitted = self.structure.geometry, self.timeline.admitted
-        first, size = geometry.trend_size + stay * geometry.stay_size, geometry.stay_size
-        rows = np.zeros((geometry.trend_size + len(admitted) * size, len(days)))
+        constants, admitted = self.structure.constants, self.timeline.admitted
+        first, size = constants.trend_size + stay * constants.stay_size, constants.stay_size
+        rows = np.zeros((constants.trend_size + len(admitted) * size, len(days)))
         elapsed = np.maximum(days - admitted[stay], 0.0)
-        rows[first : first + size] = stay_basis(geometry, self.structure.tables, elapsed).T[:size]
+        rows[first : first + size] = stay_basis(constants, self.structure.tables, elapsed).T[:size]
         return rows
 
     def moments(self, days: Floats) -> Moments:
@@ -128,5 +130,5 @@ def daily_grid(case: Case) -> tuple[Floats, Floats]:
 
 def quadrature(case: Case) -> tuple[Floats, Floats]:
     """Our own Gauss–Legendre nodes and weights."""
-    days, _, weights = case.job.records.panel_times.transpose(1, 0, 2)
+    days, _, weights = case.inputs.records.panel_times.transpose(1, 0, 2)
     return days[weights > 0], weights[weights > 0]

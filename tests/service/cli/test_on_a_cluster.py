@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from service.examples import MINIMAL
+from service.http.examples import MINIMAL
 from tests.dask_cluster import loopback_cluster
 from training.cohort.folder import write_cohort
-from training.cohort.mechanistic import simulate_members
+from training.cohort.simulated.mechanistic import simulate_members
 
 SHORT_FIT = ("--chains", 16, "--max-sweeps", 50)
 

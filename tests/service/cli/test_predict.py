@@ -7,7 +7,7 @@ import pytest
 
 from hemocast.archive import write_model
 from service.cli.inputs import open_input
-from service.examples import BUNDLE, MINIMAL
+from service.http.examples import BUNDLE, MINIMAL
 from tests.service.live import numbers
 
 QUICK = ("--demo", "--risk-only")

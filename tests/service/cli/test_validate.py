@@ -8,8 +8,8 @@ import pytest
 
 from hemocast.archive import starter_model
 from training.cohort.folder import write_cohort
-from training.cohort.mechanistic import simulate_members
 from training.cohort.provenance import Provenance
+from training.cohort.simulated.mechanistic import simulate_members
 from training.validation.headline import LINES
 
 QUICK = ("--folds", 2, "--trajectories", 100, "--resamples", 100)

@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 from starlette.requests import Request
 
 from hemocast.errors import StoreUnavailableError
-from service.examples import BUNDLE
-from service.links import report_url
+from service.http.examples import BUNDLE
+from service.http.links import report_url
 from service.pages.examples import examples
 from tests.service.live import eventually
 from tests.service.pages.subjects import MARKUP

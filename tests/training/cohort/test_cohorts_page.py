@@ -8,7 +8,7 @@ import pytest
 
 from hemocast.errors import InputError
 from tests.training.cohort.samples import edited, write_tables
-from training.cohort.columns import LAYOUTS
+from training.cohort.files.columns import LAYOUTS
 from training.cohort.folder import read_cohort
 
 PAGE = (Path(__file__).parents[3] / "docs/cohorts.md").read_text(encoding="utf-8")

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sampler.records import pack
+from sampler.density.records import pack
 from tests.sampler.kernels import PatientView, guided_chains, tuning_of
 from tests.training.fit.joint import SUMMARIES, draw_patients, draw_prior, tight_structure
 from training.fit import sweep
@@ -52,7 +52,7 @@ class Geweke:
         )
         problem = replace(
             self._problem,
-            records=pack(timelines, structure.geometry, structure.tables),
+            records=pack(timelines, structure.constants, structure.tables),
             covariates=np.where(generator.random(truth.shape) < _UNKNOWN_SHARE, np.nan, truth),
             summaries=SUMMARIES,
         )

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sampler.model.structure import build_structure
 from sampler.presets import load_specification, preset
 from sampler.specification import Gamma, InverseGamma, LogNormal
-from sampler.structure import build_structure
 from tests.sampler.cases import record
-from training.cohort.lives import LifeSimulator
+from training.cohort.simulated.patients import LifeSimulator
 
 SUMMARIES = {
     "age": {"values": [30.0, 65.0, 95.0], "shares": [0.2, 0.5, 0.3]},

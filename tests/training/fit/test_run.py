@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tests.sampler.cases import structure_of
-from training.cohort.simulate import simulate_timelines
+from training.cohort.simulated.from_model import simulate_timelines
 from training.fit import FitOptions, fit
 from training.fit.diagnostics import FEWEST_SWEEPS
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hemocast.timeline import Timeline
 from training.validation.estimate import resample
+from training.validation.metrics.sample import Sample
 from training.validation.outcomes import observe
-from training.validation.sample import Sample
 
 DISCHARGE = datetime(2020, 1, 1, tzinfo=UTC)
 

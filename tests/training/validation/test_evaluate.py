@@ -9,10 +9,10 @@ from hemocast.errors import HemocastError, InputError, Problem
 from hemocast.history import Lab, Options, Stay
 from sampler.forecaster import Forecaster
 from sampler.presets import preset
-from training.cohort.mechanistic import simulate_members
 from training.cohort.member import Cohort, Member
+from training.cohort.simulated.mechanistic import simulate_members
 from training.validation import Plan, folds, validate
-from training.validation.features import tabulate
+from training.validation.comparators.features import tabulate
 from training.validation.folds import Fold, run_fold
 from training.validation.study import ENDED, REFUSED, prepare
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sampler.paths import DEAD, HOME, HOSPITAL, Paths
+from sampler.simulate.paths import DEAD, HOME, HOSPITAL, Paths
 from tests.training.validation.builders import outcomes_of, timeline
 from training.validation.lab_scores import LAB_SCORES
 from training.validation.reduction import reduce_paths

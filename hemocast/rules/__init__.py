@@ -1,0 +1,1 @@
+"""The rules by which `hemocast.normalize` turns a history into a timeline."""

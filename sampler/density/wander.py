@@ -1,0 +1,126 @@
+"""The Kalman filter that integrates out the slow and the fast wander.
+
+A lab is the trajectory plus two Ornstein–Uhlenbeck terms plus white noise. The filter's gains
+depend only on the labs' times, so one set whitens the labs and every design column alike.
+"""
+
+from sampler.density.records import ADMISSION_POINT, ROLE, Patient, Records
+from sampler.density.trajectory import LEAST_EXPONENT
+from sampler.density.workspace import (
+    EARLIER,
+    FAST_GAIN,
+    FAST_KEEP,
+    INVERSE_SD,
+    SLOW_GAIN,
+    SLOW_KEEP,
+    SLOW_SLOW,
+    Setting,
+)
+from sampler.model import slots
+from sampler.model.profile import positive
+from sampler.simd.jit import inline
+from sampler.simd.lanes import Floats, Lanes, Value, at_least, exp, item, log, put, splat, sqrt
+
+Covariance = tuple[Lanes, Lanes, Lanes]
+"""Of the slow wander, of both, and of the fast."""
+Gains = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+
+_FACTORS_PER_LOGARITHM = 32
+
+
+@inline
+def fading(profile: Floats) -> tuple[Value, Value, Value]:
+    """For each day, the rates of the slow wander, of its extra in hospital, and of the fast."""
+    slow, fast = positive(profile, slots.SLOW_DAYS), positive(profile, slots.FAST_DAYS)
+    return 1.0 / slow, positive(profile, slots.SLOW_HOSPITAL_RATE), 1.0 / fast
+
+
+@inline
+def keeps(
+    rates: tuple[Value, Value, Value], days: Value, hospital_days: Value
+) -> tuple[Lanes, Lanes]:
+    """The shares of the slow and the fast wander that outlast some days, partly in hospital."""
+    slow, fast = -days * rates[0] - hospital_days * rates[1], -days * rates[2]
+    return exp(at_least(slow, LEAST_EXPONENT)), exp(at_least(fast, LEAST_EXPONENT))
+
+
+@inline
+def drift(
+    profile: Floats, covariance: Covariance, slow_keep: Lanes, fast_keep: Lanes
+) -> Covariance:
+    """The wanders' covariance after a gap over which they keep these shares of their values."""
+    slow, fast = positive(profile, slots.SLOW_VARIANCE), positive(profile, slots.FAST_VARIANCE)
+    return (
+        slow + slow_keep * slow_keep * (covariance[0] - slow),
+        slow_keep * fast_keep * covariance[1],
+        fast + fast_keep * fast_keep * (covariance[2] - fast),
+    )
+
+
+@inline
+def covariance_at(array: Floats, first: int) -> Covariance:
+    return item(array, first), item(array, first + 1), item(array, first + 2)
+
+
+@inline
+def _put_covariance(covariance: Covariance, array: Floats, first: int) -> None:
+    put(covariance[0], array, first)
+    put(covariance[1], array, first + 1)
+    put(covariance[2], array, first + 2)
+
+
+@inline
+def fill_gains(records: Records, patient: Patient, setting: Setting) -> Lanes:
+    """Run the filter's variances. Returns −½ log det of the labs' noise covariance."""
+    profile, rates = setting.profile, fading(setting.profile)
+    for point in range(patient.points):
+        at = patient.first_point + point
+        kept = keeps(rates, item(records.point_gap, at), item(records.point_hospital_gap, at))
+        put(kept[0], setting.gains, point, SLOW_KEEP)
+        put(kept[1], setting.gains, point, FAST_KEEP)
+    covariance = (splat(0.0), splat(0.0), splat(0.0))
+    log_root, product = splat(0.0), splat(1.0)
+    for point in range(patient.points):
+        at, gains = patient.first_point + point, setting.gains[point]
+        if (point + 1) % _FACTORS_PER_LOGARITHM == 0:
+            log_root, product = log_root + log(product), splat(1.0)
+        if records.point_facts[at, ROLE] == ADMISSION_POINT:
+            continue
+        _put_covariance(covariance, gains, EARLIER)
+        slow, both, fast = drift(
+            profile, covariance, item(gains, SLOW_KEEP), item(gains, FAST_KEEP)
+        )
+        noise = item(records.point_acuteness, at) * positive(profile, slots.ACUTE_VARIANCE)
+        with_slow, with_fast = slow + both, fast + both
+        precision = 1.0 / (with_slow + with_fast + (noise + positive(profile, slots.LAB_VARIANCE)))
+        slow_gain, fast_gain = with_slow * precision, with_fast * precision
+        covariance = (
+            slow - slow_gain * with_slow,
+            both - slow_gain * with_fast,
+            fast - fast_gain * with_fast,
+        )
+        put(slow_gain, gains, SLOW_GAIN)
+        put(fast_gain, gains, FAST_GAIN)
+        put(sqrt(precision), gains, INVERSE_SD)
+        product = product * item(gains, INVERSE_SD)
+    _put_covariance(covariance, setting.scalars, SLOW_SLOW)
+    return log_root + log(product)
+
+
+@inline
+def gains_at(gains: Floats, point: int) -> Gains:
+    at = gains[point]
+    slow_keep, fast_keep = item(at, SLOW_KEEP), item(at, FAST_KEEP)
+    return slow_keep, fast_keep, item(at, SLOW_GAIN), item(at, FAST_GAIN), item(at, INVERSE_SD)
+
+
+@inline
+def filter_step(gains: Gains, value: Value, slow: Lanes, fast: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """One lab: the whitened value, and the filtered slow and fast wander."""
+    slow, fast = slow * gains[SLOW_KEEP], fast * gains[FAST_KEEP]
+    surprise = value - slow - fast
+    return (
+        surprise * gains[INVERSE_SD],
+        slow + surprise * gains[SLOW_GAIN],
+        fast + surprise * gains[FAST_GAIN],
+    )

@@ -1,0 +1,1 @@
+"""From a model's draws and one history to a summary."""

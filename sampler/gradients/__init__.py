@@ -1,0 +1,1 @@
+"""The derivatives of one patient's log density, file for file."""

@@ -1,0 +1,1 @@
+"""The moves of a patient's chains, and passes of them over a cohort."""

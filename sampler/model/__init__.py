@@ -1,0 +1,1 @@
+"""What the model is: its parameters, and each of its equations with its derivative."""

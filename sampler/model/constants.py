@@ -1,0 +1,108 @@
+"""The fixed part of a model that kernels need: sizes, clocks, bounds and basis tables."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hemocast.timeline import WINDOW_DAYS
+from sampler.model.basis import TABLE_POINTS, interpolate
+from sampler.simd.lanes import WIDTH, Floats, aligned_zeros, padded
+from sampler.specification import MAX_DECAYS, Specification
+
+
+class Constants(NamedTuple):
+    trend_size: int
+    stay_size: int
+    hemoglobin_low: float
+    hemoglobin_high: float
+    hemoglobin_origin: float
+    hemoglobin_unit: float
+    stay_days: float
+    clock_days: float
+    """0 for a linear stay clock."""
+    clock_scale: float
+    """What brings a logarithmic clock to 1 at `stay_days`."""
+    dilution_onset_rate: float
+    dilution_rebound_rate: float
+    acute_rate: float
+    has_death: bool
+    hold_time_in_index_stay: bool
+    index_decay_rate: float
+    decay_rates: Floats
+    """Of the hazards' decaying terms, at home and in hospital; 0 after the last."""
+
+
+class Tables(NamedTuple):
+    trend: Floats
+    """A row for each basis function, intercept first; a column for each day of the window."""
+    stay: Floats
+    """A row for each basis function, less its value at admission; a column for each clock step."""
+
+
+def build_constants(specification: Specification) -> Constants:
+    decay_rates = np.zeros((2, MAX_DECAYS))
+    for place, days in enumerate(
+        (specification.home_decay_days, specification.hospital_decay_days)
+    ):
+        decay_rates[place, : len(days)] = 1.0 / np.array(days)
+    scale, stay = specification.hemoglobin, specification.stay
+    dilution, acute_noise = specification.dilution, specification.acute_noise
+    return Constants(
+        trend_size=specification.trend.size,
+        stay_size=stay.size,
+        hemoglobin_low=scale.low,
+        hemoglobin_high=scale.high,
+        hemoglobin_origin=scale.origin,
+        hemoglobin_unit=scale.unit,
+        stay_days=stay.max_days,
+        clock_days=stay.clock_days or 0.0,
+        clock_scale=1.0 / math.log1p(stay.max_days / (stay.clock_days or 1.0)),
+        dilution_onset_rate=1.0 / dilution.onset_days if dilution else 0.0,
+        dilution_rebound_rate=1.0 / dilution.rebound_days if dilution else 1.0,
+        acute_rate=1.0 / acute_noise.days if acute_noise else 0.0,
+        has_death=specification.death is not None,
+        hold_time_in_index_stay=specification.hold_time_in_index_stay,
+        index_decay_rate=1.0 / (specification.index_decay_days or math.inf),
+        decay_rates=decay_rates,
+    )
+
+
+def build_tables(constants: Constants, basis_table: Floats) -> Tables:
+    trend = aligned_zeros(constants.trend_size, padded(TABLE_POINTS) + WIDTH)
+    trend[0] = 1.0
+    trend[1:] = basis_table[-1, : constants.trend_size - 1, None]
+    trend[1:, :TABLE_POINTS] = basis_table[:, : constants.trend_size - 1].T
+    stay = aligned_zeros(constants.stay_size, TABLE_POINTS + 1)
+    stay[:, :TABLE_POINTS] = (basis_table - basis_table[0]).T[: constants.stay_size]
+    return Tables(trend, stay)
+
+
+def trend_basis(tables: Tables, days: Floats) -> Floats:
+    """The trend's basis along a new last axis. Outside the window it keeps its nearest value."""
+    return interpolate(tables.trend.T[:TABLE_POINTS], (days + WINDOW_DAYS) / (2 * WINDOW_DAYS))
+
+
+def stay_basis(constants: Constants, tables: Tables, days_in: Floats) -> Floats:
+    """The stay effect's basis after `days_in` hospital, along a new last axis."""
+    clock = days_in / constants.stay_days
+    if constants.clock_days > 0.0:
+        clock = np.log1p(days_in / constants.clock_days) * constants.clock_scale
+    return interpolate(tables.stay.T[:TABLE_POINTS], clock)
+
+
+def dilution_and_acuteness(
+    constants: Constants, admitted: Floats, discharged: Floats, days: Floats
+) -> tuple[Floats, Floats]:
+    """On each day, the shares of the dilution's depth and of the acute noise's variance."""
+    days = days[:, None]
+    days_in = np.maximum(np.minimum(days, discharged) - admitted, 0.0)
+    left = np.exp(-constants.dilution_rebound_rate * np.maximum(days - discharged, 0.0))
+    dilution = -np.expm1(-constants.dilution_onset_rate * days_in) * left
+    acuteness = np.exp(-constants.acute_rate * days_in) * ((admitted <= days) & (days < discharged))
+    return dilution.sum(axis=1), acuteness.sum(axis=1)
+
+
+def days_in_hospital(admitted: Floats, discharged: Floats, days: Floats) -> Floats:
+    """The total up to each day."""
+    return np.asarray(np.maximum(np.minimum(days[:, None], discharged) - admitted, 0.0).sum(axis=1))

@@ -1,0 +1,1 @@
+"""Numerics that know nothing of patients: compiling, vectors of eight, random streams."""

@@ -1,0 +1,1 @@
+"""Simulating admissions, discharges, death and hemoglobin."""

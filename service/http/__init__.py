@@ -1,0 +1,1 @@
+"""What surrounds a request: access, limits, errors and the OpenAPI document."""

@@ -1,0 +1,1 @@
+"""Cohorts from MIMIC-IV, OMOP and Bulk FHIR."""

@@ -1,0 +1,104 @@
+"""One synthetic patient from the model: latent effects, stays, death and labs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hemocast.timeline import CovariateValue
+from sampler.model import slots
+from sampler.model.constants import (
+    days_in_hospital,
+    dilution_and_acuteness,
+    stay_basis,
+    trend_basis,
+)
+from sampler.model.covariates import encode, to_numbers
+from sampler.model.profile import PROFILE_SIZE
+from sampler.model.structure import Structure
+from sampler.simd.lanes import Floats, aligned_zeros
+from sampler.simd.streams import empty_stream
+from sampler.simulate.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, allocate_course
+from sampler.simulate.whole_record import simulate_life
+
+
+@dataclass(frozen=True, eq=False)
+class Life:
+    """Everything is cut at `end`: the day of death, if `died`, else the end of follow-up."""
+
+    admitted: Floats
+    discharged: Floats
+    index: int
+    end: float
+    died: bool
+    trend: Floats
+    stay_coefficients: Floats
+    recovery_rates: Floats
+    profile: Floats
+
+
+def _wander(clock: Floats, variance: float, generator: np.random.Generator) -> Floats:
+    keeps = np.exp(-np.diff(clock, prepend=-np.inf))
+    shocks = np.sqrt(variance * (1.0 - keeps**2)) * generator.standard_normal(len(clock))
+    values, value = [], 0.0
+    for keep, shock in zip(keeps.tolist(), shocks.tolist(), strict=True):
+        value = keep * value + shock
+        values.append(value)
+    return np.array(values)
+
+
+class LifeSimulator:
+    """Draws patients under one set of population parameters."""
+
+    def __init__(self, structure: Structure, parameters: Floats) -> None:
+        self._structure = structure
+        self._model = (structure.constants, structure.tables, structure.wiring, parameters)
+        self._course = allocate_course(structure.constants, 0)
+
+    def life(
+        self, covariates: Mapping[str, CovariateValue], days: tuple[float, float, float], key: int
+    ) -> Life:
+        """`days` are the record's start, the day the index admission is due, and the end."""
+        specification, course = self._structure.specification, self._course
+        design = encode(specification, np.array([to_numbers(specification, covariates)]))[0]
+        profile, trend = aligned_zeros(PROFILE_SIZE), np.zeros(specification.trend.size)
+        index = simulate_life(
+            self._model, design, days, profile, trend, course, empty_stream(), np.uint64(key)
+        )
+        death = float(course.scalars[DEATH_DAY])
+        end = min(death, days[2])
+        stays = course.counts[ENDED] + course.counts[IN_HOSPITAL_NOW]
+        stays = np.count_nonzero(course.admitted[:stays] < end)
+        ended = course.discharged[:stays] <= end
+        return Life(
+            admitted=course.admitted[:stays].copy(),
+            discharged=np.where(ended, course.discharged[:stays], np.inf),
+            index=index,
+            end=end,
+            died=death <= days[2],
+            trend=trend,
+            stay_coefficients=course.coefficients[:stays].copy(),
+            recovery_rates=np.where(ended, course.recovery_rates[:stays], 1.0),
+            profile=profile,
+        )
+
+    def labs(self, life: Life, days: Floats, generator: np.random.Generator) -> Floats:
+        """Measured hemoglobin on sorted days."""
+        constants, tables = self._structure.constants, self._structure.tables
+        value = np.exp(life.profile[: slots.RECOVERY_OFFSET].clip(max=100.0))
+        days_in = np.maximum(np.minimum(days[:, None], life.discharged) - life.admitted, 0.0)
+        shapes = stay_basis(constants, tables, days_in)
+        since = np.maximum(days[:, None] - life.discharged, 0.0)
+        left = np.exp(-life.recovery_rates * since**2 / (since + value[slots.RECOVERY_DELAY]))
+        labs = trend_basis(tables, days) @ life.trend
+        labs += np.einsum("tjk,jk,tj->t", shapes, life.stay_coefficients, left)
+        in_hospital = days_in_hospital(life.admitted, life.discharged, days)
+        slow_clock = days / value[slots.SLOW_DAYS] + in_hospital * value[slots.SLOW_HOSPITAL_RATE]
+        labs += _wander(slow_clock, value[slots.SLOW_VARIANCE], generator)
+        labs += _wander(days / value[slots.FAST_DAYS], value[slots.FAST_VARIANCE], generator)
+        dilution, acuteness = dilution_and_acuteness(
+            constants, life.admitted, life.discharged, days
+        )
+        labs -= life.profile[slots.DILUTION] * dilution
+        variances = value[slots.LAB_VARIANCE] + acuteness * value[slots.ACUTE_VARIANCE]
+        return np.asarray(generator.normal(labs, np.sqrt(variances)))
