@@ -56,6 +56,9 @@ def blank_stand_ins(problem: FitProblem) -> Floats:
     return np.zeros((len(problem.records.stay_end), STAND_IN_SIZE))
 
 
+blank_guides = blank_stand_ins  # Its released name.
+
+
 def outer_information(block: Block) -> tuple[Floats, Floats, Floats]:
     """The log likelihood, its gradient, and the chains' mean outer product of patients' scores."""
     groups = min(len(block.chains.everyone), _MOST_SCORE_GROUPS)
