@@ -20,6 +20,19 @@ class Notice(_Part):
 
     code: str = Field(description="A stable name for programs to match on.")
     message: str
+    # The default is for stored forecasts and callers. A test makes every warning of ours state it.
+    left_out: bool = Field(
+        False,
+        description="Data that could have changed the forecast were left out, or never arrived.",
+    )
+    caution: str | None = Field(
+        None, description="In a few words, why a clinician should trust the forecast less."
+    )
+
+    @property
+    def for_clinician(self) -> str | None:
+        """What must be shown beside the numbers. A warning that left data out always has it."""
+        return self.caution or (self.message if self.left_out else None)
 
 
 class ModelReference(_Part):

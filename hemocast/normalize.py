@@ -15,6 +15,7 @@ from hemocast.rules.stays import DAY, OPEN, MergedStay, find_index, merge_stays
 from hemocast.timeline import WINDOW_DAYS, Timeline
 
 SHORTEST_STAY = timedelta(hours=1)
+NO_ICU = "no intensive care is on record, and the model is for those who had it"
 
 
 def build_timeline(
@@ -82,21 +83,21 @@ def _stays_and_index(record: Record, warnings: list[Notice]) -> tuple[list[Merge
         raise InputError(Problem("as_of", "is before every stay; a forecast needs one by then"))
     if len(stays) < len(record.spans):
         message = f"{len(record.spans)} stays were merged into {len(stays)}: some overlap or touch."
-        warnings.append(Notice(code="stays_merged", message=message))
+        warnings.append(Notice(code="stays_merged", message=message, left_out=False))
     first, *later = stays[-1].spans
     if first.discharged == OPEN and later:
         message = (
             f"stays[{first.position}] has no discharge, so the patient was taken to be in hospital "
             "ever since, through the later stays. If it has ended, give its discharge."
         )
-        warnings.append(Notice(code="open_stay_merged", message=message))
+        warnings.append(Notice(code="open_stay_merged", message=message, left_out=False))
     index = find_index(stays)
     if index is None:
         message = (
             "No stay has intensive care, so the latest stay is the index stay. "
             "The model was fitted to patients who had intensive care."
         )
-        warnings.append(Notice(code="no_icu_stay", message=message))
+        warnings.append(Notice(code="no_icu_stay", message=message, left_out=False, caution=NO_ICU))
         index = len(stays) - 1
     return stays, index
 
@@ -118,7 +119,7 @@ def _timeline(patient: Patient, record: Record) -> Timeline:
             f"Stays ({len(days) - len(kept)}) and hemoglobin values ({len(labs) - len(inside)}) "
             f"from more than {-start:.0f} days before the index discharge were left out."
         )
-        warnings.append(Notice(code="before_window", message=message))
+        warnings.append(Notice(code="before_window", message=message, left_out=False))
     distinct = _distinct_labs(inside, warnings)
 
     covariates |= index_covariates(stays[index], -index_admitted, warnings)
@@ -147,7 +148,7 @@ def _index_discharge(stay: MergedStay, as_of: datetime, warnings: list[Notice]) 
         message = (
             "The index stay is still open, so it was taken to end at the time of the forecast."
         )
-        warnings.append(Notice(code="assumed_discharge", message=message))
+        warnings.append(Notice(code="assumed_discharge", message=message, left_out=False))
         return as_of
     if (elapsed := (as_of - stay.discharged) / DAY) > WINDOW_DAYS:
         message = (
@@ -174,7 +175,7 @@ def _stay_days(
         days.append((admitted, math.inf if end == OPEN else (end - origin) / DAY))
     if instants:
         message = f"Stays of no length were taken to have begun an hour earlier ({instants})."
-        warnings.append(Notice(code="zero_length_stay", message=message))
+        warnings.append(Notice(code="zero_length_stay", message=message, left_out=False))
     return days
 
 
@@ -195,13 +196,13 @@ def _distinct_labs(
         message = (
             f"Exact duplicates of a hemoglobin value were left out ({len(labs) - len(distinct)})."
         )
-        warnings.append(Notice(code="duplicate_labs", message=message))
+        warnings.append(Notice(code="duplicate_labs", message=message, left_out=False))
     if unusual := sum(not USUAL[0] <= value <= USUAL[1] for _, value in distinct):
         message = (
             f"Hemoglobin values outside {USUAL[0]:g} to {USUAL[1]:g} g/dL were used ({unusual}). "
             "Check their unit, and that none is a hematocrit."
         )
-        warnings.append(Notice(code="unusual_hemoglobin", message=message))
+        warnings.append(Notice(code="unusual_hemoglobin", message=message, left_out=False))
     return distinct
 
 
@@ -218,5 +219,5 @@ def _prior_days(
         f"The record begins {-start:.0f} days before the index discharge, so the prior year's "
         f"hospital days are {'unknown' if scaled is None else 'scaled up from that part'}."
     )
-    warnings.append(Notice(code="short_history", message=message))
+    warnings.append(Notice(code="short_history", message=message, left_out=False))
     return scaled

@@ -14,6 +14,7 @@ from hemocast.fhir.resources import Resource, reference_key
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.forecast import Notice
 from hemocast.history import MAX_ENTRIES, History, Patient, Stay
+from hemocast.normalize import NO_ICU
 from hemocast.parsing.dates import Moment
 from hemocast.parsing.text import quote
 from hemocast.rules.entries import resolve
@@ -22,11 +23,14 @@ from hemocast.rules.stays import OPEN
 _DISCHARGING = Notice(
     code="assumed_discharge",
     message="The current stay is taken as ending at the time of the forecast.",
+    left_out=False,
 )
 _NO_ICU = Notice(
     code="no_icu_stay",
     message="The stay that was named as the index stay shows no intensive care. "
     "The model was fitted to patients who had intensive care.",
+    left_out=False,
+    caution=NO_ICU,
 )
 
 

@@ -42,7 +42,7 @@ def patient_covariates(
         raise OutsidePopulationError(Problem(field, message))
     if age < STUDY_AGE:
         message = f"The patient is 18; models are fitted to patients of {STUDY_AGE:.0f} and over."
-        warnings.append(Notice(code="young_adult", message=message))
+        warnings.append(Notice(code="young_adult", message=message, left_out=False))
     patient = with_comorbidity(patient)
     return {
         "age": age,
@@ -77,11 +77,11 @@ def index_covariates(
     if icu_days is not None and icu_days > days:
         if icu_days > days + 0.05:  # Less is only rounding.
             message = f"The ICU days were cut to the length of the index stay, {days:.1f} days."
-            warnings.append(Notice(code="icu_days_clamped", message=message))
+            warnings.append(Notice(code="icu_days_clamped", message=message, left_out=False))
         icu_days = days
     if stay.discharged == OPEN and days < 1 and (sofa, red_cells) != (None, None):
         message = "The first day is not over, so its SOFA score and red cells were left out."
-        warnings.append(Notice(code="first_day_incomplete", message=message))
+        warnings.append(Notice(code="first_day_incomplete", message=message, left_out=False))
         sofa = red_cells = None
     return {
         "surgical": stay.surgical,

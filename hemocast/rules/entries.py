@@ -86,7 +86,7 @@ class _Clock:
             ),
         )
         return tuple(
-            Notice(code=code, message=f"{text} ({count}).")
+            Notice(code=code, message=f"{text} ({count}).", left_out=False)
             for code, count, text in notices
             if count
         )

@@ -17,23 +17,6 @@ RECOVERY_DAYS = 90
 # Above this chance of being at the threshold already, "recovery" would mislead.
 _NOT_ANEMIC = 0.9
 
-# The warnings that should lower a clinician's trust. The report has them all.
-_CAUTIONS = {
-    "unmapped_encounter": "visits of an unknown kind were not counted as stays",
-    "missing_location": "a recent stay's time in intensive care may have been missed",
-    "no_icu_stay": "no intensive care is on record, and the model is for those who had it",
-    **dict.fromkeys(
-        ("incomplete_search", "server_warning"), "the EHR may not have sent everything"
-    ),
-    **dict.fromkeys(
-        ("undated_encounter", "unended_encounter"), "a stay without dates was left out"
-    ),
-    **dict.fromkeys(
-        ("lab_bound", "lab_unit", "impossible_lab", "undated_lab"),
-        "some hemoglobin results could not be used",
-    ),
-}
-
 
 def build_card(
     uuid: str, forecast: Forecast, timeline: Timeline, report: str | None, settings: Settings
@@ -111,9 +94,11 @@ def _points(forecast: Forecast, timeline: Timeline, settings: Settings) -> Itera
         yield f"Last hemoglobin {timeline.lab_values[-1]:.1f} g/dL on {day}.{expected}"
     else:
         yield "**No hemoglobin result was found**, so this rests on other patients' values."
-    codes = {warning.code for warning in forecast.warnings}
-    if cautions := dict.fromkeys(words for code, words in _CAUTIONS.items() if code in codes):
-        yield f"Caution: {'; '.join(cautions)}."
+    # Doubts about the model come before gaps in the record.
+    warnings = sorted(forecast.warnings, key=lambda warning: warning.left_out)
+    cautions = filter(None, (warning.for_clinician for warning in warnings))
+    if listed := "; ".join(dict.fromkeys(words.removesuffix(".") for words in cautions)):
+        yield f"Caution: {escaped(listed)}."
 
 
 def _basis(forecast: Forecast, timeline: Timeline, settings: Settings) -> str:

@@ -32,6 +32,7 @@ _LARGE_PATH_DAYS = 2_000_000
 _NOT_STORED = Notice(
     code="not_stored",
     message="The database is unavailable, so this forecast was not stored and has no id.",
+    left_out=False,
 )
 
 
