@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from hemocast.parsing.text import quote
 
@@ -77,6 +78,13 @@ def infer_order(values: Iterable[object]) -> DateOrder | None:
             if min(first, second) <= 12 < max(first, second):
                 proven.add("dmy" if first > 12 else "mdy")
     return proven.pop() if len(proven) == 1 else None
+
+
+def parse_zone(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{quote(name)} is not a time zone such as America/Chicago") from None
 
 
 def to_utc(moment: datetime, zone: tzinfo) -> datetime:

@@ -14,16 +14,17 @@ from service.cli.cohort_options import (
     CohortArgument,
     DateOrderOption,
     EncodingOption,
-    MinIndexLabsOption,
     ZoneOption,
     chosen_zone,
-    load_cohort,
+    open_cohort,
+    reads_cohort,
 )
 from service.cli.console import console, print_table, say
 
 if TYPE_CHECKING:
     from training.cohort.importers.tally import Tally
     from training.cohort.member import Member
+    from training.cohort.options import ReadOptions
 
 app = typer.Typer(no_args_is_help=True, help="Import, simulate and describe training cohorts.")
 
@@ -134,17 +135,16 @@ def simulate(
 
 
 @app.command()
+@reads_cohort()
 def describe(
     cohort: CohortArgument,
-    time_zone: ZoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
-    min_index_labs: MinIndexLabsOption = 2,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Print a cohort's summary table and its problems."""
     from training.cohort.describe import describe as describe_cohort
 
-    found = describe_cohort(load_cohort(cohort, time_zone, date_order, encoding, min_index_labs))
+    found = describe_cohort(open_cohort(cohort, reading))
     print_table(("Measure", "Value"), found.summary)
     print()
     print_table(("Covariate", "Value", "Missing"), found.covariates)

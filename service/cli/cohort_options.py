@@ -1,20 +1,22 @@
 """The options by which every command reads a cohort folder."""
 
+import inspect
+from collections.abc import Callable
 from datetime import tzinfo
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hemocast.errors import InputError, Problem
-from hemocast.parsing.dates import DateOrder
-from hemocast.parsing.text import quote
+from hemocast.parsing.dates import DateOrder, parse_zone
 from hemocast.settings import load_settings
 from service.cli.console import say
 
 if TYPE_CHECKING:
     from training.cohort.member import Cohort
+    from training.cohort.options import ReadOptions
 
 _PANEL = "Reading the files"
 
@@ -61,14 +63,111 @@ MinIndexLabsOption = Annotated[
 ]
 
 
+def _option(*names: str, **settings: Any) -> Any:
+    return typer.Option(*names, rich_help_panel=_PANEL, **settings)
+
+
+def read_options(
+    time_zone: ZoneOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    min_index_labs: MinIndexLabsOption = 2,
+    unit: Annotated[
+        str | None,
+        _option(
+            help="The unit of hemoglobin values that state none: g/dL, g/L or mmol/L.",
+            show_default="g/dL",
+        ),
+    ] = None,
+    columns: Annotated[
+        Path | None, _option(help="A TOML file of the site's own column names.", dir_okay=False)
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool, _option("--skip-bad-rows", help="Go on without faulty rows, and list them in a file.")
+    ] = False,
+    max_skipped: Annotated[
+        float, _option(min=0, max=100, help="The percentage of a table that may be skipped.")
+    ] = 10,
+    left_out: Annotated[
+        Path | None,
+        _option(
+            help="List skipped rows and excluded patients in this CSV file.",
+            show_default="with --skip-bad-rows, COHORT-left-out.csv, here",
+            dir_okay=False,
+        ),
+    ] = None,
+    accept_column: Annotated[
+        list[str] | None, _option(help="Use this column though it looks wrong. Repeat for more.")
+    ] = None,
+) -> "ReadOptions":
+    from training.cohort.options import ReadOptions
+
+    return ReadOptions.of(
+        zone=chosen_zone(time_zone),
+        date_order=date_order,
+        encoding=encoding,
+        min_index_labs=min_index_labs,
+        unit=unit,
+        columns=columns,
+        skip_bad_rows=skip_bad_rows,
+        max_skipped=max_skipped,
+        left_out=left_out,
+        accept_columns=accept_column or (),
+    )
+
+
+def reads_cohort(*, without: tuple[str, ...] = ()) -> Callable[..., Callable[..., None]]:
+    """Give a command the options of `read_options`, in place of its last parameter, `reading`."""
+    shared = inspect.signature(read_options).parameters
+    added = [parameter for name, parameter in shared.items() if name not in without]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command).parameters
+        signature = inspect.Signature([*(own[name] for name in own if name != "reading"), *added])
+
+        @wraps(command)
+        def run(*positional: Any, **named: Any) -> None:
+            given = signature.bind(*positional, **named).arguments
+            chosen = {each.name: given.pop(each.name) for each in added if each.name in given}
+            command(**given, reading=read_options(**chosen))
+
+        run.__signature__ = signature  # type: ignore[attr-defined]
+        run.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+        return run
+
+    return decorate
+
+
 def chosen_zone(name: str | None) -> tzinfo:
-    if name is None:
-        return load_settings().zone
     try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        message = f"{quote(name)} is not a time zone such as America/Chicago"
-        raise InputError(Problem("--time-zone", message)) from None
+        return load_settings().zone if name is None else parse_zone(name)
+    except ValueError as error:
+        raise InputError(Problem("--time-zone", str(error))) from None
+
+
+def left_out_path(source: Path, reading: "ReadOptions") -> Path | None:
+    """Where to list what was left out. The source's own folder may be read-only, or shared."""
+    if reading.left_out or not reading.skip_bad_rows:
+        return reading.left_out
+    return Path(f"{source.resolve().name}-left-out.csv")
+
+
+def open_cohort(path: Path, reading: "ReadOptions") -> "Cohort":
+    """Read a cohort, and say what was assumed and who was left out. An empty one is an error."""
+    from training.cohort.folder import read_cohort
+    from training.cohort.left_out import write_left_out
+
+    cohort = read_cohort(path, options=reading)
+    for note in cohort.notes:
+        say(note)
+    for reason, count in cohort.excluded.items():
+        say(f"Patients left out, {reason}: {count:,}.")
+    if listing := left_out_path(path, reading):
+        write_left_out(listing, cohort.left_out)
+        say(f"What was left out is listed in {listing}.")
+    if not cohort.members:
+        raise InputError(Problem(str(path), "has no patient who meets the inclusion rules"))
+    return cohort
 
 
 def load_cohort(
@@ -78,20 +177,4 @@ def load_cohort(
     encoding: str | None = None,
     min_index_labs: int = 2,
 ) -> "Cohort":
-    """Read a cohort, and say what was assumed and who was left out. An empty one is an error."""
-    from training.cohort.folder import read_cohort
-
-    cohort = read_cohort(
-        path,
-        zone=chosen_zone(time_zone),
-        date_order=date_order,
-        encoding=encoding,
-        min_index_labs=min_index_labs,
-    )
-    for note in cohort.notes:
-        say(note)
-    for reason, count in cohort.excluded.items():
-        say(f"Patients left out, {reason}: {count:,}.")
-    if not cohort.members:
-        raise InputError(Problem(str(path), "has no patient who meets the inclusion rules"))
-    return cohort
+    return open_cohort(path, read_options(time_zone, date_order, encoding, min_index_labs))

@@ -13,11 +13,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from hemocast.errors import HemocastError, NotConvergedError, StoreUnavailableError
 from service.cli.cohort_options import (
     CohortArgument,
-    DateOrderOption,
-    EncodingOption,
-    MinIndexLabsOption,
-    ZoneOption,
-    load_cohort,
+    open_cohort,
+    reads_cohort,
 )
 from service.cli.console import console, say
 from service.cli.database import open_store
@@ -25,6 +22,7 @@ from service.cli.database import open_store
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
     from training.cohort.member import Cohort
+    from training.cohort.options import ReadOptions
     from training.fit import FitProgress
 
 _STOPPING = "When to stop"
@@ -33,6 +31,7 @@ _WORST_SHOWN = 5
 _SYNTHETIC_NOTICE = "A demonstration, fitted to synthetic patients. Not for clinical decisions."
 
 
+@reads_cohort()
 def train(
     cohort: CohortArgument,
     preset: Annotated[
@@ -77,10 +76,8 @@ def train(
     max_minutes: Annotated[
         float | None, typer.Option(min=0.01, help="The cap on time.", rich_help_panel=_STOPPING)
     ] = None,
-    time_zone: ZoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
-    min_index_labs: MinIndexLabsOption = 2,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Fit the model to a cohort, store its draws and print its id. Run it again to resume."""
     from sampler.presets import load_specification
@@ -90,7 +87,7 @@ def train(
     specification = read_specification(spec, preset) if spec else load_specification({}, preset)
     with open_store():  # A database that cannot be reached should fail before the long work.
         pass
-    members = load_cohort(cohort, time_zone, date_order, encoding, min_index_labs)
+    members = open_cohort(cohort, reading)
     checkpoint = checkpoint or Path(f"{cohort.resolve().name}-{specification.preset}.checkpoint")
     options = FitOptions(
         chains=chains,

@@ -10,23 +10,22 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from service.cli.cohort_options import (
     CohortArgument,
-    DateOrderOption,
-    EncodingOption,
-    MinIndexLabsOption,
-    ZoneOption,
-    load_cohort,
+    open_cohort,
+    reads_cohort,
 )
 from service.cli.console import console, print_table, say
 from service.cli.database import open_store
 
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
+    from training.cohort.options import ReadOptions
 
 
 def _fit_option(text: str, **limits: Any) -> Any:
     return typer.Option(help=f"{text} Default: as in train.", rich_help_panel="Each fit", **limits)
 
 
+@reads_cohort()
 def validate(
     cohort: CohortArgument,
     out: Annotated[Path, typer.Option(help="The folder for report.html and metrics.json.")],
@@ -67,10 +66,8 @@ def validate(
         int | None, _fit_option("The cap on each chain's sweeps.", min=50)
     ] = None,
     max_minutes: Annotated[float | None, _fit_option("Stop it after this long.", min=0.01)] = None,
-    time_zone: ZoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
-    min_index_labs: MinIndexLabsOption = 2,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Cross-validate on a cohort, or test a stored model on it, beside simple baselines."""
     targets = {
@@ -116,7 +113,7 @@ def validate(
     stored = _stored(named) if named else None
     candidates = {stored.id: stored} if stored and model else specified(preset or [], spec or [])
     speaker = speaking_for(stored, candidates) if stored and not score_only else None
-    members = load_cohort(cohort, time_zone, date_order, encoding, min_index_labs)
+    members = open_cohort(cohort, reading)
     out.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=out).close()
 

@@ -18,10 +18,10 @@ from hemocast.parsing.dates import Moment
 from hemocast.parsing.units import POSSIBLE
 from hemocast.timeline import WINDOW_DAYS, Timeline
 from training.cohort.follow_up import FollowUp, settle
+from training.cohort.left_out import LeftOut
+from training.cohort.options import MIN_INDEX_LABS as MIN_INDEX_LABS
+from training.cohort.options import ReadOptions
 from training.cohort.provenance import Provenance
-
-MIN_INDEX_LABS = 2
-"""The paper's rule: this many hemoglobin values, drawn at different times in the index stay."""
 
 
 @dataclass(frozen=True)
@@ -133,20 +133,23 @@ class Cohort:
     provenance: Provenance = field(default_factory=Provenance)
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
+    left_out: tuple[LeftOut, ...] = ()
+    """Each skipped row and excluded patient."""
+    options: ReadOptions = field(default_factory=ReadOptions)
 
     @classmethod
     def select(cls, candidates: Iterable[Member], min_index_labs: int = MIN_INDEX_LABS) -> Self:
         """Apply the inclusion rules."""
-        members = []
-        excluded: Counter[str] = Counter()
+        members, left_out = [], []
         for member in candidates:
-            if reason := member.exclusion:
-                excluded[reason] += 1
-            elif member.index_labs < min_index_labs:
-                excluded[too_few_labs(min_index_labs)] += 1
-            else:
+            reason = member.exclusion
+            if reason is None and member.index_labs >= min_index_labs:
                 members.append(member)
-        return cls(tuple(members), dict(excluded))
+            else:
+                reason = reason or too_few_labs(min_index_labs)
+                left_out.append(LeftOut("patient", reason, member.history.patient.id))
+        excluded = dict(Counter(entry.reason for entry in left_out))
+        return cls(tuple(members), excluded, left_out=tuple(left_out))
 
     @property
     def has_death_data(self) -> bool:

@@ -17,6 +17,7 @@ from hemocast.parsing.text import quote
 from training.cohort.files.columns import EXTRA, LABS, PATIENTS, STAYS, Layout
 from training.cohort.files.sheets import Row, Sheets
 from training.cohort.member import MIN_INDEX_LABS, Cohort, Member
+from training.cohort.options import ReadOptions
 from training.cohort.provenance import read_provenance
 
 _Entry = TypeVar("_Entry")
@@ -46,17 +47,19 @@ def read_cohort(
     date_order: DateOrder | None = None,
     encoding: str | None = None,
     min_index_labs: int = MIN_INDEX_LABS,
+    options: ReadOptions | None = None,
 ) -> Cohort:
     """Read a folder and apply the inclusion rules. Members are in the order of their rows.
 
     Raises InputError with the file, row and column of every fault.
     """
-    folder = Path(path)
+    options = options or ReadOptions(zone, date_order, encoding, min_index_labs)
+    folder, zone = Path(path), options.zone
     if not folder.is_dir():
         message = "is not a folder; a cohort is one that holds patients, stays and hemoglobin.csv"
         raise InputError(Problem(str(folder), message))
     provenance = read_provenance(folder)
-    sheets = Sheets(folder, zone, date_order, encoding)
+    sheets = Sheets(folder, zone, options.date_order, options.encoding)
     people = _read_patients(sheets)
     for row, person in _joined(sheets, STAYS, people):
         if (stay := _validate(Stay, sheets, STAYS, row)) and person:
@@ -69,9 +72,9 @@ def read_cohort(
             person.labs.append(lab)
             if "unit" not in row.cells and sheets.has_column(LABS, "unit"):
                 sheets.remarks["Hemoglobin rows with a blank unit were taken as g/dL"] += 1
-    cohort = Cohort.select(_members(sheets, people, zone), min_index_labs)
+    cohort = Cohort.select(_members(sheets, people, zone), options.min_index_labs)
     sheets.faults.raise_if_any()
-    return replace(cohort, provenance=provenance, notes=tuple(sheets.notes()))
+    return replace(cohort, provenance=provenance, notes=tuple(sheets.notes()), options=options)
 
 
 def _read_patients(sheets: Sheets) -> dict[str, _Gathered]:

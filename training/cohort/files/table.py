@@ -6,9 +6,9 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -92,8 +92,23 @@ class Table:
                 raise InputError(Problem(f"{self.path.name}, row {number + 1}", message)) from None
 
 
-def open_table(path: Path, columns: Collection[str], encoding: str | None = None) -> Table:
-    """Find a table's header: the first line that names most of `columns`."""
+def open_table(
+    path: Path,
+    columns: Collection[str],
+    encoding: str | None = None,
+    site_headings: Mapping[str, str] | None = None,
+) -> Table:
+    """Find a table's header: the first line that names most of `columns`.
+
+    `site_headings` gives the site's own heading for a column, which then takes the column's name.
+    """
+    ours = {column_key(heading): name for name, heading in (site_headings or {}).items()}
+    table = _open_table(path, [*columns, *ours], encoding)
+    renamed = (ours.get(column_key(heading), heading) for heading in table.headings)
+    return replace(table, headings=tuple(renamed))
+
+
+def _open_table(path: Path, columns: Collection[str], encoding: str | None) -> Table:
     if is_parquet(path):
         from training.cohort.files.database import parquet_headings
 

@@ -1,0 +1,137 @@
+"""The columns file: what a site calls its tables, columns and values."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from hemocast.errors import InputError, Problem
+from hemocast.parsing.spelling import parse_number
+from hemocast.parsing.text import decode, printable, quote
+
+_COLUMN_KEYS = ("column", "values", "constant", "factor")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where one field comes from: a heading, or a `constant` for every row."""
+
+    heading: str | None
+    values: Mapping[str, str] = field(default_factory=dict)
+    """The site's codes, casefolded, and what each means."""
+    constant: str | None = None
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Section:
+    """What the file says of one table, or of them all."""
+
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class SiteColumns:
+    name: str = "--columns"
+    shared: Section = field(default_factory=Section)
+    tables: Mapping[str, Section] = field(default_factory=dict)
+
+    def section(self, table: str) -> Section:
+        """A table's own lines, over those that stand above every table."""
+        own = self.tables.get(table, Section())
+        columns = {**self.shared.columns, **own.columns}
+        return Section(columns, self.shared.ignored + own.ignored, own.file)
+
+    def headings(self, table: str) -> dict[str, str]:
+        """The site's heading for each field that it names."""
+        columns = self.section(table).columns
+        return {name: column.heading for name, column in columns.items() if column.heading}
+
+
+def read_site_columns(source: str | Path | Mapping[str, Any]) -> SiteColumns:
+    """Read a TOML file, or the mapping that one would hold."""
+    name = "columns" if isinstance(source, Mapping) else str(source)
+    try:
+        document = source if isinstance(source, Mapping) else _load(Path(source))
+        tables = {key: value for key, value in document.items() if _is_table(key, value)}
+        return SiteColumns(
+            name,
+            _section({key: value for key, value in document.items() if key not in tables}, ""),
+            {key.lower(): _section(value, f"{key}.") for key, value in tables.items()},
+        )
+    except InputError as error:
+        raise InputError(Problem(name, str(problem)) for problem in error.problems) from None
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads("\n".join(decode(path.read_bytes()).splitlines()))
+    except tomllib.TOMLDecodeError as error:
+        message = f'is not valid TOML: {error}; its lines are like patient_id = "MRN"'
+        raise InputError(Problem("", message)) from None
+
+
+def _is_table(key: str, value: object) -> bool:
+    return isinstance(value, Mapping) and key != "extra" and not value.keys() & set(_COLUMN_KEYS)
+
+
+def _section(entries: Mapping[str, Any], place: str) -> Section:
+    lines = dict(_flattened(entries))
+    ignored, file = lines.pop("ignore", ()), lines.pop("file", None)
+    if not isinstance(ignored, list | tuple):
+        ignored = [ignored]
+    if file is not None and not place:
+        raise InputError(Problem("file", "belongs under a table's name, such as [hemoglobin]"))
+    return Section(
+        {name: _column(name, entry, place + printable(name)) for name, entry in lines.items()},
+        tuple(_text(heading, f"{place}ignore") for heading in ignored),
+        None if file is None else _text(file, f"{place}file"),
+    )
+
+
+def _flattened(entries: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    # TOML makes a nested table of extra.albumin, unless the key is in quotes.
+    for key, entry in entries.items():
+        if key == "extra" and isinstance(entry, Mapping):
+            yield from ((f"extra.{name}", inner) for name, inner in entry.items())
+        else:
+            yield str(key), entry
+
+
+def _column(name: str, entry: object, place: str) -> Column:
+    if not isinstance(entry, Mapping):
+        if not isinstance(entry, str) or not entry.strip():
+            message = "must be a heading in quotes; one value for every row is { constant = ... }"
+            raise InputError(Problem(place, message))
+        return Column(entry.strip())
+    if unknown := [key for key in entry if key not in _COLUMN_KEYS]:
+        message = f"takes {', '.join(_COLUMN_KEYS)}, not {quote(unknown[0])}"
+        raise InputError(Problem(place, message))
+    if "constant" in entry:
+        if len(entry) > 1:
+            raise InputError(Problem(place, "has a constant, so it takes nothing else"))
+        return Column(None, constant=_text(entry["constant"], place))
+    values = entry.get("values", {})
+    if not isinstance(values, Mapping):
+        raise InputError(Problem(f"{place}.values", "must be like { E = true, O = false }"))
+    try:
+        factor = parse_number(entry.get("factor", 1))
+    except ValueError as error:
+        raise InputError(Problem(f"{place}.factor", str(error))) from None
+    if factor <= 0:
+        raise InputError(Problem(f"{place}.factor", "must be above 0"))
+    return Column(
+        _text(entry.get("column", name), place),
+        {str(code).strip().casefold(): _text(meant, place) for code, meant in values.items()},
+        factor=factor,
+    )
+
+
+def _text(value: object, place: str) -> str:
+    if not isinstance(value, str | int | float | date):
+        raise InputError(Problem(place, f"must be text, a number or a date, not {quote(value)}"))
+    return str(value).lower() if isinstance(value, bool) else str(value).strip()
