@@ -2,10 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OUT ?= out
+LOWEST ?= $(OUT)/lowest
+TESTS ?= -n auto --maxprocesses 4
 MIMIC ?= $(HEMOCAST_TEST_DATA)/mimic-iv-demo
 
 .PHONY: demo test check format lock starter evidence bench bench-fit \
-	test-slow calibration soak fuzz image-test
+	test-slow test-lowest calibration soak fuzz image-test
 
 demo: $(VENV)/.serving
 	$(BIN)/hemocast serve --demo
@@ -70,6 +72,19 @@ bench-fit: $(VENV)/.developing
 
 test-slow: $(VENV)/.developing
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+# Its kernels are cached apart, as another numba would overwrite those of the usual environment.
+test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/kernels
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m training.precompile
+	$(LOWEST)/bin/pytest $(TESTS)
+
+$(LOWEST)/.installed: pyproject.toml requirements/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) requirements/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --prefer-binary \
+		--constraint $(LOWEST)/constraints.txt --editable '.[train,postgres,cluster,dev]'
+	touch $@
 
 calibration: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.calibration

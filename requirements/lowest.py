@@ -1,0 +1,15 @@
+"""Prints pip constraints that hold each dependency at the lowest version that we allow."""
+
+import re
+import tomllib
+from pathlib import Path
+
+EXTRAS = ("train", "postgres", "cluster")
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+optional = [line for extra in EXTRAS for line in project["optional-dependencies"][extra]]
+for requirement in project["dependencies"] + optional:
+    bound = re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement)
+    if bound is None:
+        raise SystemExit(f"pyproject.toml gives no lowest version for {requirement}")
+    print("==".join(bound.groups()))
