@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hemocast.errors import InputError, ModelError
 from hemocast.forecast import IntendedUse, ModelReference
+from hemocast.timeline import NO_GAP, Rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,15 @@ class FittedModel:
             digest.update(f"{name}{array.dtype.str}{array.shape}".encode())
             digest.update(np.ascontiguousarray(array).tobytes())
         return f"{self.preset}-{digest.hexdigest()[:12]}"
+
+    @cached_property
+    def rules(self) -> Rules:
+        """Those that made its training timelines, and so must make any that it forecasts from."""
+        stated = self.specification.get("rules")
+        try:
+            return NO_GAP if stated is None else Rules(**stated)
+        except (TypeError, InputError) as error:
+            raise ModelError(f"The rules of {self.id} cannot be applied: {error}") from None
 
     @property
     def converged(self) -> bool:

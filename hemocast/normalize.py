@@ -12,21 +12,28 @@ from hemocast.parsing.units import USUAL
 from hemocast.rules.covariates import index_covariates, patient_covariates
 from hemocast.rules.entries import Record, resolve
 from hemocast.rules.stays import DAY, OPEN, MergedStay, find_index, merge_stays
-from hemocast.timeline import WINDOW_DAYS, Timeline
+from hemocast.timeline import NO_GAP, WINDOW_DAYS, Rules, Timeline
 
 SHORTEST_STAY = timedelta(hours=1)
 NO_ICU = "no intensive care is on record, and the model is for those who had it"
 
 
 def build_timeline(
-    history: History, zone: tzinfo = UTC, *, max_stays: int = 150, max_labs: int = 5000
+    history: History,
+    zone: tzinfo = UTC,
+    *,
+    max_stays: int = 150,
+    max_labs: int = 5000,
+    rules: Rules = NO_GAP,
 ) -> Timeline:
     """Apply every rule to a history. Times with no offset are in `zone`.
+
+    Pass the `rules` of the model that will forecast from it.
 
     Raises OutsidePopulationError for a patient whom the model does not describe, LimitError
     for too many stays or labs in the window, and InputError for a history at odds with itself.
     """
-    timeline = _timeline(history.patient, resolve(history, zone))
+    timeline = _timeline(history.patient, resolve(history, zone, rules))
     sizes = (
         ("stays", len(timeline.admitted), max_stays),
         ("hemoglobin", len(timeline.lab_days), max_labs),
@@ -40,12 +47,12 @@ def build_timeline(
     return timeline
 
 
-def normalized_history(history: History, zone: tzinfo = UTC) -> History:
+def normalized_history(history: History, zone: tzinfo = UTC, rules: Rules = NO_GAP) -> History:
     """The history as known at `as_of`, in UTC and g/dL, with `as_of` and the index stay stated.
 
     It gives the same timeline in any zone, less the warnings about what it has made explicit.
     """
-    record = resolve(history, zone)
+    record = resolve(history, zone, rules)
     stays, index = _stays_and_index(record, [])
     return explicit_history(history, record, stays[index])
 
@@ -82,7 +89,9 @@ def _stays_and_index(record: Record, warnings: list[Notice]) -> tuple[list[Merge
     if not stays:
         raise InputError(Problem("as_of", "is before every stay; a forecast needs one by then"))
     if len(stays) < len(record.spans):
-        message = f"{len(record.spans)} stays were merged into {len(stays)}: some overlap or touch."
+        hours = record.rules.transfer_gap_hours
+        cause = f"overlap or are at most {hours:g} hours apart" if hours else "overlap or touch"
+        message = f"{len(record.spans)} stays were merged into {len(stays)}: some {cause}."
         warnings.append(Notice(code="stays_merged", message=message, left_out=False))
     first, *later = stays[-1].spans
     if first.discharged == OPEN and later:
@@ -140,6 +149,7 @@ def _timeline(patient: Patient, record: Record) -> Timeline:
         lab_values=lab_values,
         covariates=covariates,
         warnings=tuple(warnings),
+        rules=record.rules,
     )
 
 

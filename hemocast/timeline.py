@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hemocast.errors import InputError, Problem
 from hemocast.forecast import Notice
 
 WINDOW_DAYS = 365.0
@@ -16,6 +17,29 @@ RACES = ("african", "african_american", "american_indian", "asian", "white", "ot
 
 Sex = Literal["female", "male"]
 CovariateValue = float | bool | str | None
+
+LONGEST_TRANSFER_HOURS = 48.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The choices in making a timeline. A model keeps them, so that training and serving agree."""
+
+    transfer_gap_hours: float = 6.0
+    """Stays that are no further apart are one stay, not a readmission."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.transfer_gap_hours <= LONGEST_TRANSFER_HOURS:
+            message = f"must be from 0 to {LONGEST_TRANSFER_HOURS:g}"
+            raise InputError(Problem("transfer_gap_hours", message))
+
+    @property
+    def transfer_gap(self) -> timedelta:
+        return timedelta(hours=self.transfer_gap_hours)
+
+
+NO_GAP = Rules(transfer_gap_hours=0.0)
+"""The rules of a model that states none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +76,4 @@ class Timeline:
     died: bool = False
     """The patient died on day `end`. Only training timelines have this."""
     warnings: tuple[Notice, ...] = ()
+    rules: Rules = NO_GAP

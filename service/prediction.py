@@ -9,14 +9,14 @@ import orjson
 
 from hemocast.documents import Kind
 from hemocast.errors import LimitError, ModelError, Problem
-from hemocast.fhir import is_fhir, read_bundle
+from hemocast.fhir import RulesSource, is_fhir, read_bundle
 from hemocast.forecast import Notice, ReadmissionForecast
 from hemocast.history import History, Options, parse_history
 from hemocast.mapping import SiteMapping
 from hemocast.model import FittedModel
 from hemocast.normalize import build_timeline
 from hemocast.settings import Settings
-from hemocast.timeline import Timeline
+from hemocast.timeline import NO_GAP, Rules, Timeline
 
 if TYPE_CHECKING:
     from sampler.forecaster import Forecaster
@@ -31,11 +31,15 @@ class Reading:
 
 
 def read_document(
-    document: object, arguments: Mapping[str, Any], settings: Settings, mapping: SiteMapping
+    document: object,
+    arguments: Mapping[str, Any],
+    settings: Settings,
+    mapping: SiteMapping,
+    rules: RulesSource = NO_GAP,
 ) -> Reading:
     """Read a native history or a Bundle. `arguments`, such as `as_of`, override the document."""
     if is_fhir(document):
-        bundle = read_bundle(document, mapping, zone=settings.zone, **arguments)
+        bundle = read_bundle(document, mapping, zone=settings.zone, rules=rules, **arguments)
         return Reading(bundle.history, bundle.warnings)
     if isinstance(document, dict):
         for name, value in arguments.items():
@@ -46,13 +50,17 @@ def read_document(
     return Reading(parse_history(document))
 
 
-def timeline_within_limits(reading: Reading, settings: Settings) -> Timeline:
+def timeline_within_limits(reading: Reading, settings: Settings, rules: Rules = NO_GAP) -> Timeline:
     """The timeline, whose warnings begin with those of the reading."""
     if reading.history.options.trajectories > settings.max_trajectories:
         message = f"must be at most {settings.max_trajectories} (HEMOCAST_MAX_TRAJECTORIES)"
         raise LimitError(Problem("options.trajectories", message))
     timeline = build_timeline(
-        reading.history, settings.zone, max_stays=settings.max_stays, max_labs=settings.max_labs
+        reading.history,
+        settings.zone,
+        max_stays=settings.max_stays,
+        max_labs=settings.max_labs,
+        rules=rules,
     )
     return dataclasses.replace(timeline, warnings=(*reading.warnings, *timeline.warnings))
 
@@ -62,6 +70,7 @@ def load_forecaster(model: FittedModel) -> "Forecaster":
     from sampler.forecaster import Forecaster
 
     try:
+        _ = model.rules
         forecaster = Forecaster(model)
         forecaster.warm()
     except Exception as error:

@@ -39,9 +39,9 @@ def codes(timeline):
 
 
 def facts_of(timeline):
-    """All of a timeline but its warnings, in a form that compares exactly."""
+    """All of a timeline but its warnings and rules, in a form that compares exactly."""
     values = {field.name: getattr(timeline, field.name) for field in fields(timeline)}
-    del values["warnings"]
+    del values["warnings"], values["rules"]
     return {
         name: value.tolist() if isinstance(value, np.ndarray) else value
         for name, value in values.items()

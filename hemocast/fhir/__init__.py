@@ -1,6 +1,7 @@
 """Reading a patient's FHIR R4 resources as a history. docs/fhir.md has the rules."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from typing import Any
 
@@ -16,8 +17,12 @@ from hemocast.history import Options
 from hemocast.mapping import SiteMapping, load_mapping
 from hemocast.parsing.dates import Moment
 from hemocast.parsing.text import quote
+from hemocast.timeline import NO_GAP, Rules
 
 __all__ = ["BundleReading", "is_fhir", "read_bundle"]
+
+RulesSource = Rules | Callable[[str | None], Rules]
+"""A model's rules, or a way to find them from `options.model`."""
 
 
 def is_fhir(document: object) -> bool:
@@ -33,11 +38,13 @@ def read_bundle(
     encounter: str | None = None,
     options: Options | Mapping[str, Any] | None = None,
     zone: tzinfo = UTC,
+    rules: RulesSource = NO_GAP,
 ) -> BundleReading:
     """Read a Bundle of any type, or the Parameters of `$predict`, whose values these override.
 
-    `encounter` names the index stay. Dates, and times with no offset, are in `zone`. What cannot
-    be used is left out with a warning; InputError means that no history can be made of the rest.
+    `encounter` names the index stay. Dates, and times with no offset, are in `zone`. `rules` are
+    those of the model that will forecast. What cannot be used is left out with a warning;
+    InputError means that no history can be made of the rest.
     """
     kind = text(document, "resourceType") if isinstance(document, dict) else ""
     if not isinstance(document, dict) or kind not in ("Bundle", "Parameters"):
@@ -52,8 +59,9 @@ def read_bundle(
     chosen = options.model_dump(exclude_unset=True) if isinstance(options, Options) else options
     arguments["options"] = {**arguments.get("options", {}), **(chosen or {})}
     viewpoint = read_viewpoint(arguments, zone)
+    rules = rules if isinstance(rules, Rules) else rules(viewpoint.options.model)
 
     findings = Findings()
     resources = Resources(unpack(bundle, findings))
     chart = read_chart(resources, (mapping or load_mapping()).fhir, zone, findings)
-    return read_history(chart, viewpoint)
+    return read_history(chart, replace(viewpoint, rules=rules))

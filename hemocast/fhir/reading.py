@@ -84,12 +84,12 @@ def read_history(chart: Chart, viewpoint: Viewpoint) -> BundleReading:
         notices.append(_DISCHARGING)
 
     history = _draft(chart, admissions, viewpoint)
-    record = resolve(history, chart.zone)
+    record = resolve(history, chart.zone, viewpoint.rules)
     # A move between units is the latest that is known of a stay with no later lab.
     signs = [last_sign(one, cut) for one in admissions if one.end is None]
     if not as_of and not chart.person.deceased and max(signs, default=record.as_of) > record.as_of:
         history = history.model_copy(update={"as_of": max(signs)})
-        record = resolve(history, chart.zone)
+        record = resolve(history, chart.zone, viewpoint.rules)
     episodes = find_episodes(chart, admissions, record, cut)
     if not episodes:
         raise NoStayError(Problem("as_of", "is before every stay; a forecast needs one by then"))

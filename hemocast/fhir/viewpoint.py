@@ -13,6 +13,7 @@ from hemocast.history import Options
 from hemocast.parsing.explain import explain
 from hemocast.parsing.spelling import nearest_name
 from hemocast.parsing.text import printable
+from hemocast.timeline import Rules
 
 RECORD_PARAMETERS = ("as_of", "history_start", "encounter")
 PARAMETERS = (*RECORD_PARAMETERS, *Options.model_fields)
@@ -31,6 +32,8 @@ class Viewpoint:
     """A patient who is in hospital at `as_of` is being discharged then."""
     training: bool = False
     """The index stay is the first with intensive care, not the latest."""
+    rules: Rules = field(default_factory=Rules)
+    """The model's, which decide what the index stay takes in."""
 
 
 def group_parameters(given: list[tuple[str, Any]], source: str) -> dict[str, Any]:

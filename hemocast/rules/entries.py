@@ -15,7 +15,8 @@ from hemocast.history import History
 from hemocast.parsing.dates import YEARS, Moment, bounds, format_moment, is_repeated
 from hemocast.parsing.text import MAX_PROBLEMS
 from hemocast.parsing.units import to_g_per_dl
-from hemocast.rules.stays import OPEN, MergedStay, Span, merge_stays
+from hemocast.rules.stays import OPEN, MergedStay, Span, close_gaps, merge_stays
+from hemocast.timeline import NO_GAP, Rules
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Record:
     history_start: datetime | None
     died: bool
     warnings: tuple[Notice, ...]
+    rules: Rules = NO_GAP
 
 
 class _When(NamedTuple):
@@ -92,7 +94,7 @@ class _Clock:
         )
 
 
-def resolve(history: History, zone: tzinfo = UTC) -> Record:
+def resolve(history: History, zone: tzinfo = UTC, rules: Rules = NO_GAP) -> Record:
     """Put a history on one clock, and leave out all that is later than its `as_of`."""
     clock = _Clock(zone)
     start = clock.read(history.history_start, "history_start")
@@ -121,6 +123,7 @@ def resolve(history: History, zone: tzinfo = UTC) -> Record:
 
     labs = sorted((when.likely, value) for when, value in drawn if when.first == when.last != OPEN)
     spans = _place_stays(history, stays, [time for time, _ in labs])
+    spans = close_gaps(spans, rules.transfer_gap)
     if dated := [(when, value) for when, value in drawn if when.first != when.last]:
         merged = merge_stays(spans)
         labs = sorted(labs + [(_place_lab(when, merged), value) for when, value in dated])
@@ -135,6 +138,7 @@ def resolve(history: History, zone: tzinfo = UTC) -> Record:
         history_start=None if start is _NOT_YET else start.first,
         died=bool(undated_death) or death is not _NOT_YET,
         warnings=clock.warnings(),
+        rules=rules,
     )
 
 

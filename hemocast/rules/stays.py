@@ -1,8 +1,9 @@
 """Stays on one clock: merging transfers, and choosing the index stay."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import TypeVar
 
 from hemocast.errors import InputError, Problem
@@ -71,6 +72,23 @@ class MergedStay:
 
 def _first_known(facts: Iterable[_Fact | None]) -> _Fact | None:
     return next((fact for fact in facts if fact is not None), None)
+
+
+def close_gaps(spans: Sequence[Span], gap: timedelta) -> list[Span]:
+    """The spans, with one that begins within `gap` of a discharge moved back to touch it.
+
+    All that follows then sees a transfer, and a history that is written back from the spans
+    gives the same stays under any model.
+    """
+    moved = {
+        later.admitted: earlier.discharged
+        for earlier, later in pairwise(merge_stays(spans) if gap else ())
+        if later.admitted - earlier.discharged <= gap
+    }
+    return [
+        replace(span, admitted=moved[span.admitted]) if span.admitted in moved else span
+        for span in spans
+    ]
 
 
 def merge_stays(spans: Iterable[Span]) -> list[MergedStay]:

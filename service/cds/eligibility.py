@@ -1,5 +1,6 @@
 """Whether a call gets a card, and from which moment its forecast starts."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from hemocast.errors import InputError, OutsidePopulationError, Problem
@@ -12,7 +13,7 @@ from hemocast.fhir.resources import Resources
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.mapping import FhirMapping
 from hemocast.settings import Settings
-from hemocast.timeline import WINDOW_DAYS
+from hemocast.timeline import NO_GAP, WINDOW_DAYS, Rules
 from service.cds.call import Call
 from service.cds.gathering import Gathered, unobtainable
 
@@ -26,7 +27,12 @@ class NoCardError(OutsidePopulationError):
 
 
 def read_for_card(
-    call: Call, gathered: Gathered, mapping: FhirMapping, settings: Settings, now: datetime
+    call: Call,
+    gathered: Gathered,
+    mapping: FhirMapping,
+    settings: Settings,
+    now: datetime,
+    rules: Rules = NO_GAP,
 ) -> BundleReading:
     findings = Findings()
     for gap in gathered.gaps:
@@ -39,7 +45,7 @@ def read_for_card(
     if chart.person.deceased:
         raise NoCardError("outside_population")
     try:
-        reading = read_history(chart, _viewpoint(call, chart, now))
+        reading = read_history(chart, replace(_viewpoint(call, chart, now), rules=rules))
     except NoStayError:
         raise NoCardError("no_stay") from None
     lacks_locations = "missing_location" in findings.counts

@@ -4,7 +4,6 @@ import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime
-from functools import partial
 from typing import Annotated, Any, cast
 
 import httpx
@@ -12,6 +11,7 @@ from fastapi import APIRouter, Depends, FastAPI, Path, Request, Response
 from fastapi.responses import JSONResponse
 
 from hemocast.errors import InputError, LimitError, OutsidePopulationError, StoreUnavailableError
+from hemocast.fhir import BundleReading
 from hemocast.forecast import Forecast
 from hemocast.store.cards import CardRecord
 from service.cds.authentication import Door, Signers
@@ -114,5 +114,8 @@ async def _forecast(request: Request, call: Call, caller: Caller) -> Answer:
     client = FhirClient(transport, settings, call.fhir_server, call.access_token)
     gathered = await gather(call, client, mapping, settings.fhir_max_pages)
     now = datetime.now(UTC).replace(microsecond=0)
-    read = partial(read_for_card, call, gathered, mapping, settings, now)
+
+    def read() -> BundleReading:
+        return read_for_card(call, gathered, mapping, settings, now, runtime.models.rules())
+
     return await runtime.forecasts.answer(read, caller, channel="cds")

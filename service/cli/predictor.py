@@ -40,12 +40,14 @@ class Predictor:
     kind: Kind
 
     def forecast(self, document: object) -> tuple[ReadmissionForecast, Timeline]:
-        reading = read_document(document, self.arguments, self.settings, self.mapping)
+        reading = read_document(
+            document, self.arguments, self.settings, self.mapping, self.model.rules
+        )
         options = reading.history.options
         if options.model not in (None, self.model.id):
             message = f"this run uses {self.model.id}; choose the model with --model"
             raise InputError(Problem("options.model", message))
-        timeline = timeline_within_limits(reading, self.settings)
+        timeline = timeline_within_limits(reading, self.settings, self.model.rules)
         return predict(self.forecaster(), timeline, options, self.kind), timeline
 
     def forecaster(self) -> "Forecaster":

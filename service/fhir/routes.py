@@ -50,7 +50,13 @@ async def fhir_predict(request: Request, caller: Forecasting) -> Response:
 
     def read() -> BundleReading:
         document = load_json(body, max_depth=runtime.settings.max_depth)
-        reading = read_bundle(document, runtime.mapping, zone=runtime.settings.zone, **arguments)
+        reading = read_bundle(
+            document,
+            runtime.mapping,
+            zone=runtime.settings.zone,
+            rules=runtime.models.rules,
+            **arguments,
+        )
         readings.append(reading)
         return reading
 

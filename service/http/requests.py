@@ -72,7 +72,9 @@ def history_source(request: Request, body: bytes) -> Callable[[], Reading]:
 
     def read() -> Reading:
         document = load_json(body, max_depth=runtime.settings.max_depth)
-        return read_document(document, arguments, runtime.settings, runtime.mapping)
+        return read_document(
+            document, arguments, runtime.settings, runtime.mapping, runtime.models.rules
+        )
 
     return read
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from hemocast.documents import Kind
 from hemocast.errors import Problem, StoreUnavailableError
@@ -20,6 +20,9 @@ from service.context import current
 from service.prediction import Reading, predict, serialize, timeline_within_limits
 from service.refusals import Refusal
 from service.replica.parts import Parts
+
+if TYPE_CHECKING:
+    from sampler.forecaster import Forecaster
 
 RELEASE = version("hemocast")
 
@@ -95,9 +98,10 @@ class Forecasts:
         reading = (
             Reading(read) if isinstance(read, History) else Reading(read.history, read.warnings)
         )
-        timeline = timeline_within_limits(reading, self._runtime.settings)
         options = reading.history.options
-        compute = partial(self._compute, reading.history, timeline, kind)
+        forecaster = self._runtime.models.forecaster(options.model)
+        timeline = timeline_within_limits(reading, self._runtime.settings, forecaster.model.rules)
+        compute = partial(self._compute, forecaster, reading.history, timeline, kind)
         large = (
             len(timeline.admitted) > _LARGE_STAYS
             or len(timeline.lab_days) > _LARGE_LABS
@@ -105,12 +109,13 @@ class Forecasts:
         )
         return compute if large else compute()
 
-    def _compute(self, history: History, timeline: Timeline, kind: Kind) -> Answer:
-        forecaster = self._runtime.models.forecaster(history.options.model)
+    def _compute(
+        self, forecaster: "Forecaster", history: History, timeline: Timeline, kind: Kind
+    ) -> Answer:
         forecast = predict(forecaster, timeline, history.options, kind)
         forecast = forecast.model_copy(update={"id": str(uuid.uuid4())})
         pinned = history.options.model_copy(update={"model": forecast.model.id})
-        history = normalized_history(history, self._runtime.settings.zone)
+        history = normalized_history(history, self._runtime.settings.zone, timeline.rules)
         history = history.model_copy(update={"options": pinned})
         return Answer(forecast, timeline, history, serialize(forecast))
 

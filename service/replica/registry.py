@@ -12,6 +12,7 @@ from hemocast.errors import InputError, ModelError, ModelNotFoundError, Problem
 from hemocast.model import FittedModel
 from hemocast.store import Store
 from hemocast.store.models import Activation
+from hemocast.timeline import Rules
 from service.gateway import DatabaseGateway
 from service.messages import NO_MODEL
 from service.metrics import Metrics
@@ -65,6 +66,10 @@ class ModelRegistry:
         if self._followed:
             raise ModelError("The active model cannot be loaded; see the log. Activate another.")
         raise unavailable("no_active_model", NO_MODEL, 10)
+
+    def rules(self, id: str | None = None) -> Rules:
+        """For reading a record. With no model to be had, the request is refused later on."""
+        return self.forecaster(id).model.rules if id or self._active else Rules()
 
     def follow(self, activations: Sequence[Activation]) -> None:
         """Serve the most recently activated model that loads.

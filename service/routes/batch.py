@@ -45,7 +45,9 @@ async def forecast_batch(request: Request, caller: Forecasting) -> Response:
 
     def read(item: str) -> Reading:
         document = load_json(item, max_depth=runtime.settings.max_depth)
-        return read_document(document, arguments, runtime.settings, runtime.mapping)
+        return read_document(
+            document, arguments, runtime.settings, runtime.mapping, runtime.models.rules
+        )
 
     # A batch queues only as much as can run, so single requests slip in between its histories.
     turns = asyncio.Semaphore(runtime.queue.usual.workers)

@@ -10,7 +10,7 @@ from hemocast.parsing.dates import Moment, bounds
 from hemocast.rules.covariates import STUDY_AGE, age_at
 from hemocast.rules.entries import Record, resolve
 from hemocast.rules.stays import OPEN, MergedStay, find_index, merge_stays
-from hemocast.timeline import WINDOW_DAYS
+from hemocast.timeline import NO_GAP, WINDOW_DAYS, Rules
 
 WINDOW = timedelta(days=WINDOW_DAYS)
 
@@ -34,7 +34,11 @@ class FollowUp:
 
 
 def settle(
-    history: History, follow_up_end: Moment | None, death_date: Moment | None, zone: tzinfo
+    history: History,
+    follow_up_end: Moment | None,
+    death_date: Moment | None,
+    zone: tzinfo,
+    rules: Rules = NO_GAP,
 ) -> FollowUp:
     """Raises OutsidePopulationError, with the reason as its message, for one who is left out."""
     cut = None if follow_up_end is None else bounds(follow_up_end, zone)[2]
@@ -44,7 +48,7 @@ def settle(
     history = history.model_copy(update={"as_of": cut, "patient": patient})
     if not any(stay.index or stay.icu_days for stay in history.stays):
         raise _excluded(NO_ICU_STAY)
-    record = resolve(history, zone)
+    record = resolve(history, zone, rules)
     stays = merge_stays(record.spans)
     index = find_index(stays, earliest=True)
     if index is None:

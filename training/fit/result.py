@@ -1,6 +1,7 @@
 """A finished fit as a model that can be stored."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -41,6 +42,7 @@ def build_model(
         specification={
             "model": structure.specification.model_dump(mode="json"),
             "parameters": traced_names(problem),
+            "rules": asdict(timelines[0].rules),
         },
         cohort=_describe_cohort(problem, timelines),
         diagnostics=diagnostics,
