@@ -36,7 +36,8 @@ from training.validation.plan import BASELINES, Plan, horizons_after
 from training.validation.predictions import Predictions, merge_folds
 from training.validation.study import REFUSED, Study, prepare
 
-FORMAT = 1
+# In format 1, "given the state" took no account of how far into a stay a lab was drawn.
+FORMAT = 2
 Results = Sequence[tuple[Fold, FoldResult]]
 
 

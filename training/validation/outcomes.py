@@ -37,6 +37,10 @@ class Outcomes:
     lab_days: Floats
     lab_values: Floats
     lab_in_hospital: Flags
+    lab_days_in: Floats
+    """How long the patient had been in hospital when the lab was drawn; 0 at home."""
+    days_in: Floats
+    """The same at the cutoff."""
 
     def __len__(self) -> int:
         return len(self.patient)
@@ -58,7 +62,7 @@ class Outcomes:
 
     def select(self, rows: Flags) -> "Outcomes":
         labs = rows[self.lab_row]
-        by_lab = ("lab_days", "lab_values", "lab_in_hospital")
+        by_lab = ("lab_days", "lab_values", "lab_in_hospital", "lab_days_in")
         columns = {
             name: getattr(self, name)[labs if name in by_lab else rows]
             for name in (column.name for column in fields(self)[1:])
@@ -95,6 +99,7 @@ def _observe_one(timeline: Timeline, cutoff: int, windows: Floats) -> dict[str, 
     in_window = (days > start) & (days <= end)
     reached = (in_window & (values >= ANEMIA_THRESHOLD[timeline.sex])).any(axis=1)
     overlaps = ((admitted <= end) & (discharged > start)).any(axis=1)
+    inside = (days[:, None] >= admitted) & (days[:, None] <= discharged)
     return {
         "followed": followed,
         "died": timeline.died,
@@ -105,5 +110,7 @@ def _observe_one(timeline: Timeline, cutoff: int, windows: Floats) -> dict[str, 
         "lab_counts": [len(days)],
         "lab_days": days,
         "lab_values": values,
-        "lab_in_hospital": ((days[:, None] >= admitted) & (days[:, None] <= discharged)).any(1),
+        "lab_in_hospital": inside.any(axis=1),
+        "lab_days_in": (days[:, None] - admitted).sum(axis=1, where=inside),
+        "days_in": (-admitted).sum(where=(admitted <= 0) & (discharged > 0)),
     }

@@ -10,6 +10,7 @@ from training.validation.lab_scores import LAB_SCORES, score_samples
 from training.validation.outcomes import Flags, Floats, Outcomes, Positions
 from training.validation.plan import VIEWS, YEAR, horizons_after, windows_after
 from training.validation.predictions import Predictions
+from training.validation.stay_readings import stay_readings
 
 FEWEST_PATHS = 30
 POOLING_DAYS = (1, 3, 7, 15, 30, 90, YEAR)
@@ -47,8 +48,7 @@ def reduce_paths(
         for risk in answers:
             if risk.within_days in horizons_after(outcomes.cutoff):
                 risks[f"{event}_{risk.within_days}"] = np.array([risk.probability])
-    scores = _score_labs(paths, days, outcomes.lab_values[labs], outcomes.lab_in_hospital[labs])
-    return Predictions(scores, risks)
+    return Predictions(_score_labs(paths, outcomes, row), risks)
 
 
 def _cut_at(paths: Paths, time: float) -> tuple[int, Flags]:
@@ -62,35 +62,38 @@ def _in_hospital(paths: Paths, start: int, last: int) -> Flags:
     return np.asarray(admitted | (paths.state[start] == HOSPITAL))
 
 
-def _score_labs(
-    paths: Paths, days: Positions, values: Floats, in_hospital: Flags
-) -> dict[str, Floats]:
-    if not len(days):
+def _score_labs(paths: Paths, outcomes: Outcomes, row: int) -> dict[str, Floats]:
+    labs = outcomes.labs_of(row)
+    times, values = outcomes.lab_days[labs], outcomes.lab_values[labs]
+    if not len(times):
         return {**{view: np.empty((0, len(LAB_SCORES))) for view in VIEWS}, "nearby": np.empty(0)}
-    places = np.where(in_hospital, HOSPITAL, HOME)
-    scores = {}
-    for view, wanted in zip(VIEWS, (None, places), strict=True):
-        true, measured, pooled = _samples(paths, days, wanted)
-        scores[view] = score_samples(true, measured, values).astype(np.float32)
+    days, inside = np.rint(times).astype(np.intp), outcomes.lab_in_hospital[labs]
+    living, pooled = _samples(paths, days, None)
+    alike = living.copy()
+    alike[:, ~inside], pooled[~inside] = _samples(paths, days[~inside], HOME)
+    pooled[inside] = True
+    if inside.any() and (paths.state == HOSPITAL).any():
+        readings = stay_readings(paths, float(outcomes.days_in[row]))
+        alike[:, inside] = np.nan
+        for lab in np.flatnonzero(inside):
+            chosen = readings.like(times[lab], outcomes.lab_days_in[labs][lab], FEWEST_PATHS)
+            alike[:, lab, : len(chosen)] = readings.true[chosen], readings.measured[chosen]
+            pooled[lab] = (readings.day[chosen] != days[lab]).any()
+    scores = {
+        view: score_samples(true, measured, values).astype(np.float32)
+        for view, (true, measured) in zip(VIEWS, (living, alike), strict=True)
+    }
     return {**scores, "nearby": pooled.astype(np.float32)}
 
 
-def _samples(
-    paths: Paths, days: Positions, places: Positions | None
-) -> tuple[Floats, Floats, Flags]:
-    """For each lab, the paths that are alive that day, or in the same place as the patient."""
-    state = paths.state[days]
-    counted = state != DEAD if places is None else state == places[:, None]
-    true = np.where(counted, paths.hemoglobin[days], np.nan)
-    measured = np.where(counted, paths.lab[days], np.nan)
+def _samples(paths: Paths, days: Positions, place: int | None) -> tuple[Floats, Flags]:
+    """True and measured values on each day, of the paths that are alive or in this place."""
+    counted = paths.state[days] != DEAD if place is None else paths.state[days] == place
+    samples = np.where(counted, [paths.hemoglobin[days], paths.lab[days]], np.nan)
     pooled = counted.sum(axis=1) < FEWEST_PATHS
-    found: dict[tuple[int, int | None], Floats] = {}
-    for lab in np.flatnonzero(pooled):
-        key = (int(days[lab]), None if places is None else int(places[lab]))
-        if key not in found:
-            found[key] = _nearby(paths, *key)
-        true[lab], measured[lab] = found[key]
-    return true, measured, pooled
+    for day in np.unique(days[pooled]).tolist():
+        samples[:, days == day] = _nearby(paths, day, place)[:, None]
+    return samples, pooled
 
 
 def _nearby(paths: Paths, day: int, place: int | None) -> Floats:

@@ -34,6 +34,9 @@ def test_samples_are_scored_as_the_definitions_say():
             "coverage_90": np.mean(np.abs(randomized - 0.5) < 0.45),
             "width_90": q95 - q05,
             "pit": (np.sum(labs < value) + 0.5) / (size + 1),
+            "lower_90": q05,
+            "upper_90": q95,
+            "below_8": np.mean(labs < 8),
         }
         assert {name: scores[name][row] for name in expected} == pytest.approx(
             expected, rel=1e-5, abs=1e-4
@@ -54,6 +57,9 @@ def test_normal_scores_agree_with_integration():
         "coverage_90": 1,
         "width_90": normal.ppf(0.95) - normal.ppf(0.05),
         "pit": normal.cdf(11.2),
+        "lower_90": normal.ppf(0.05),
+        "upper_90": normal.ppf(0.95),
+        **{f"below_{low}": normal.cdf(low) for low in (7, 8, 10)},
     }
     assert {name: value[0] for name, value in scores.items()} == pytest.approx(expected)
 

@@ -61,8 +61,9 @@ def test_window_probabilities_are_those_of_a_loop_over_paths():
 
 def test_a_lab_meets_the_living_paths_or_those_in_its_own_state():
     state = np.tile(np.repeat([HOME, HOSPITAL, DEAD], [100, 40, 200]), (366, 1))
+    state[0] = HOME
     paths = paths_of(state, np.where(state == HOME, 12.0, 8.0) + np.arange(366)[:, None] / 100)
-    patient = timeline([(5, 15)], [(9.6, 9.0), (50.4, 11.0)])
+    patient = timeline([(0.5, 15)], [(9.6, 9.0), (50.4, 11.0)])
     labs = reduce_paths(NO_RISKS, paths, outcomes_of([patient]), 0, 12.0).labs
     assert labs["unconditional"][:, BIAS] == pytest.approx([12.1 - 9, 12.5 - 11])
     assert labs["given_state"][:, BIAS] == pytest.approx([8.1 - 9, 12.5 - 11])
@@ -79,7 +80,38 @@ def test_a_lab_in_a_state_that_no_path_has_that_day_is_still_scored(admitted, me
     state[12:14, :50] = HOSPITAL if admitted else HOME
     state[200:220] = HOSPITAL if admitted else HOME
     paths = paths_of(state, np.where(state == HOME, 12.0, 8.0 - (np.arange(366)[:, None] > 100)))
-    patient = timeline([(5, 15)], [(10.0, 9.0)])
+    patient = timeline([(9, 15)], [(10.0, 9.0)])
     labs = reduce_paths(NO_RISKS, paths, outcomes_of([patient]), 0, 12.0).labs
     assert labs["given_state"][0, BIAS] == median - 9
     assert labs["nearby"].tolist() == [1]
+
+
+def falling_stays(paths=2000):
+    """Each path has one stay of ten days, in which it loses half a g/dL a day from 12."""
+    days_in = np.arange(366)[:, None] - np.random.default_rng(1).uniform(0, 365, paths)
+    state = np.where((days_in >= 0) & (days_in < 10), HOSPITAL, HOME)
+    return paths_of(state, np.where(state == HOSPITAL, 12 - days_in / 2, 13.0))
+
+
+@pytest.mark.parametrize("days_in", [0.5, 2.5, 8.5])
+def test_a_lab_in_hospital_meets_paths_as_far_into_their_stay(days_in):
+    patient = timeline([(100 - days_in, 101)], [(100.0, 12 - days_in / 2)])
+    labs = reduce_paths(NO_RISKS, falling_stays(), outcomes_of([patient]), 0, 12.0).labs
+    assert labs["given_state"][0, BIAS] == pytest.approx(0, abs=0.1)
+
+
+def test_a_stay_that_is_open_at_the_cutoff_keeps_its_clock():
+    state = np.full((336, 100), HOME)
+    state[:6, :50] = state[1:6, 50:] = HOSPITAL
+    paths = paths_of(state, np.repeat([7.0, 11.0], 50) + 0.0 * state)
+    patients = [
+        timeline([(10, 40)], [(32.0, 9.0)]),
+        timeline([(10, 30.2), (30.5, 40)], [(32.0, 9.0)]),
+    ]
+    outcomes = outcomes_of(patients, cutoff=30)
+    assert (outcomes.days_in.tolist(), outcomes.lab_days_in.tolist()) == ([20, 20], [22, 1.5])
+    biases = [
+        reduce_paths(NO_RISKS, paths, outcomes, row, 12.0).labs["given_state"][0, BIAS]
+        for row in range(2)
+    ]
+    assert biases == [7 - 9, 11 - 9]

@@ -92,8 +92,14 @@ def _spread_group(outcomes: Outcomes, view: str) -> Positions:
 def _lab_inputs(
     features: Features, outcomes: Outcomes, view: str
 ) -> tuple[Floats, tuple[int, int]]:
-    place = [outcomes.lab_in_hospital.astype(float)] if view == "given_state" else []
-    return _over_time(features, LEVEL_PREDICTORS, outcomes.lab_row, outcomes.lab_days, place)
+    rows, days = outcomes.lab_row, outcomes.lab_days
+    if view != "given_state":
+        return _over_time(features, LEVEL_PREDICTORS, rows, days, [])
+    # The model is told how far into a stay the lab was drawn, so the baselines are too.
+    place, days_in = outcomes.lab_in_hospital.astype(float), np.log1p(outcomes.lab_days_in)
+    inputs, (obvious, likely) = _over_time(features, LEVEL_PREDICTORS, rows, days, [place])
+    stay = [days_in, place * np.exp(-outcomes.lab_days_in)]
+    return np.insert(inputs, obvious, stay, axis=1), (obvious, likely + len(stay))
 
 
 def _over_time(

@@ -14,12 +14,12 @@ from training.validation.estimate import (
     rounded,
     weighted_means,
 )
-from training.validation.lab_scores import LAB_SCORES
+from training.validation.lab_scores import AVERAGED, LAB_SCORES
+from training.validation.metrics.low_values import low_value_metrics
 from training.validation.metrics.sample import Sample
 from training.validation.outcomes import Flags
 from training.validation.plan import PERIODS, VIEWS
 
-AVERAGED = tuple(name for name in LAB_SCORES if name != "pit")
 NORMAL_SCORES = np.linspace(-3, 3, 49)
 
 
@@ -70,6 +70,7 @@ def hemoglobin_metrics(sample: Sample) -> Document:
         if "reason" not in table:
             table |= by_place(sample, labs)
             table["normal_quantiles"] = _normal_quantiles(sample, labs)
+            table["low_values"] = low_value_metrics(sample, labs)
             table["share_scored_on_nearby_days"] = {
                 method: rounded(pooled[:, labs].mean())
                 for method, pooled in sample.labs("nearby").items()
