@@ -6,7 +6,7 @@ LOWEST ?= $(OUT)/lowest
 TESTS ?= -n auto --maxprocesses 4
 MIMIC ?= $(HEMOCAST_TEST_DATA)/mimic-iv-demo
 
-.PHONY: demo test check format lock starter evidence bench bench-fit \
+.PHONY: demo test check format lock starter evidence real-evidence bench bench-fit \
 	test-slow test-lowest calibration soak fuzz image-test
 
 demo: $(VENV)/.serving
@@ -63,6 +63,10 @@ evidence: $(VENV)/.developing
 	mkdir -p $(OUT)
 	PATH="$(abspath $(BIN)):$$PATH" benchmarks/evidence.sh $(OUT)
 	$(BIN)/python -m benchmarks.recovery --preset paper --min-ess 100 --max-rhat 1.05
+
+# For one cohort, or other settings: make real-evidence ARGS="transplant --spec site.toml --min-ess 100"
+real-evidence: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.real_evidence $(ARGS) --out $(OUT)
 
 bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks.speed
