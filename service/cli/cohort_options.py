@@ -12,6 +12,7 @@ import typer
 from hemocast.errors import InputError, Problem
 from hemocast.parsing.dates import DateOrder, parse_zone
 from hemocast.settings import load_settings
+from hemocast.timeline import LONGEST_TRANSFER_HOURS, Rules
 from service.cli.console import say
 
 if TYPE_CHECKING:
@@ -99,6 +100,14 @@ def read_options(
     accept_column: Annotated[
         list[str] | None, _option(help="Use this column though it looks wrong. Repeat for more.")
     ] = None,
+    transfer_gap_hours: Annotated[
+        float,
+        _option(
+            min=0,
+            max=LONGEST_TRANSFER_HOURS,
+            help="Stays no further apart are one stay. A stored model uses the gap of its fit.",
+        ),
+    ] = Rules.transfer_gap_hours,
 ) -> "ReadOptions":
     from training.cohort.options import ReadOptions
 
@@ -113,6 +122,7 @@ def read_options(
         max_skipped=max_skipped,
         left_out=left_out,
         accept_columns=accept_column or (),
+        transfer_gap_hours=transfer_gap_hours,
     )
 
 

@@ -1,6 +1,7 @@
 """`hemocast validate`"""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -113,7 +114,7 @@ def validate(
     stored = _stored(named) if named else None
     candidates = {stored.id: stored} if stored and model else specified(preset or [], spec or [])
     speaker = speaking_for(stored, candidates) if stored and not score_only else None
-    members = open_cohort(cohort, reading)
+    members = open_cohort(cohort, replace(reading, rules=stored.rules) if stored else reading)
     out.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=out).close()
 

@@ -11,6 +11,7 @@ from hemocast.store import Store
 from hemocast.timeline import NO_GAP, Rules
 from tests.hemocast.fhir import builders as fhir
 from tests.histories import codes, document, facts_of, lab, stay
+from training.cohort.member import Cohort, Member
 
 
 def with_rules(model, rules):
@@ -74,3 +75,12 @@ def test_each_model_answers_by_its_own_gap(start_server, starter, tmp_path):
         assert ask(apart, parting)["readmission"] != ask(touching, parting)["readmission"]
     assert ask(record(15))["index_discharge"] == fhir.at(10)
     assert ask(record(15), parting)["index_discharge"] == fhir.at(5)
+
+
+def test_a_cohort_is_read_with_six_hours_or_with_a_models_gap():
+    history = moved_at("03-05T15:00") | {"hemoglobin": [lab("03-02T06:00"), lab("03-09T06:00")]}
+    cohort = Cohort.select([Member(parse_history(history), None)])
+    timeline = cohort.members[0].timeline()
+    assert (timeline.rules, len(timeline.admitted)) == (Rules(6), 1)
+    # Without the ward's days, the index stay has too few labs.
+    assert list(cohort.under(NO_GAP).excluded.values()) == [1]

@@ -16,7 +16,7 @@ from hemocast.history import History, Lab, Patient, Stay
 from hemocast.normalize import build_timeline
 from hemocast.parsing.dates import Moment
 from hemocast.parsing.units import POSSIBLE
-from hemocast.timeline import WINDOW_DAYS, Timeline
+from hemocast.timeline import WINDOW_DAYS, Rules, Timeline
 from training.cohort.follow_up import FollowUp, settle
 from training.cohort.left_out import LeftOut
 from training.cohort.options import MIN_INDEX_LABS as MIN_INDEX_LABS
@@ -35,11 +35,12 @@ class Member:
     follow_up_end: Moment | None
     death_date: Moment | None = None
     zone: tzinfo = UTC
+    rules: Rules = field(default_factory=Rules)
 
     @cached_property
     def follow_up(self) -> FollowUp:
         """Raises OutsidePopulationError for a member who has an `exclusion`."""
-        return settle(self.history, self.follow_up_end, self.death_date, self.zone)
+        return settle(self.history, self.follow_up_end, self.death_date, self.zone, self.rules)
 
     @property
     def exclusion(self) -> str | None:
@@ -74,7 +75,9 @@ class Member:
 
     def _until(self, as_of: datetime) -> Timeline:
         history = self.follow_up.history.model_copy(update={"as_of": as_of})
-        return build_timeline(history, self.zone, max_stays=sys.maxsize, max_labs=sys.maxsize)
+        return build_timeline(
+            history, self.zone, max_stays=sys.maxsize, max_labs=sys.maxsize, rules=self.rules
+        )
 
     @cached_property
     def _whole(self) -> Timeline:
@@ -121,7 +124,12 @@ class Member:
         )
         start = at(timeline.start) if timeline.start > -WINDOW_DAYS else None
         history = History(patient=patient, stays=stays, hemoglobin=labs, history_start=start)
-        return cls(history, at(timeline.end), at(timeline.end) if timeline.died else None)
+        return cls(
+            history,
+            at(timeline.end),
+            at(timeline.end) if timeline.died else None,
+            rules=timeline.rules,
+        )
 
 
 @dataclass(frozen=True)
@@ -150,6 +158,20 @@ class Cohort:
                 left_out.append(LeftOut("patient", reason, member.history.patient.id))
         excluded = dict(Counter(entry.reason for entry in left_out))
         return cls(tuple(members), excluded, left_out=tuple(left_out))
+
+    def under(self, rules: Rules) -> Self:
+        """The members as a model with these rules sees them, less any whom the rules exclude."""
+        if all(member.rules == rules for member in self.members):
+            return self
+        members = (replace(member, rules=rules) for member in self.members)
+        chosen = self.select(members, self.options.min_index_labs)
+        return replace(
+            self,
+            members=chosen.members,
+            excluded=dict(Counter(self.excluded) + Counter(chosen.excluded)),
+            left_out=self.left_out + chosen.left_out,
+            options=replace(self.options, rules=rules),
+        )
 
     @property
     def has_death_data(self) -> bool:

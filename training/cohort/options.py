@@ -10,6 +10,7 @@ from hemocast.errors import InputError, Problem
 from hemocast.parsing.dates import DateOrder, parse_zone
 from hemocast.parsing.text import quote
 from hemocast.parsing.units import Unit, parse_unit
+from hemocast.timeline import Rules
 from training.cohort.site_columns import SiteColumns, read_site_columns
 
 MIN_INDEX_LABS = 2
@@ -35,6 +36,7 @@ class ReadOptions:
     """The file in which to list skipped rows and excluded patients."""
     accept_columns: tuple[str, ...] = ()
     """Columns that the site vouches for, however wrong they look."""
+    rules: Rules = field(default_factory=Rules)
 
     @classmethod
     def of(
@@ -50,6 +52,7 @@ class ReadOptions:
         max_skipped: float = MAX_SKIPPED,
         left_out: str | Path | None = None,
         accept_columns: Iterable[str] = (),
+        transfer_gap_hours: float = Rules.transfer_gap_hours,
     ) -> Self:
         """The options as a user spells them. Raises InputError, naming the option."""
         orders: dict[str | None, DateOrder | None] = {None: None, "dmy": "dmy", "mdy": "mdy"}
@@ -69,6 +72,7 @@ class ReadOptions:
             max_skipped,
             None if left_out is None else Path(left_out),
             (accept_columns,) if isinstance(accept_columns, str) else tuple(accept_columns),
+            Rules(transfer_gap_hours),
         )
 
 

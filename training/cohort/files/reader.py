@@ -14,6 +14,7 @@ from hemocast.history import History, Lab, Options, Patient, Stay
 from hemocast.parsing.dates import DateOrder, Moment, bounds
 from hemocast.parsing.explain import explain
 from hemocast.parsing.text import quote
+from hemocast.timeline import Rules
 from training.cohort.files.columns import EXTRA, LABS, PATIENTS, STAYS, Layout
 from training.cohort.files.sheets import Row, Sheets
 from training.cohort.member import MIN_INDEX_LABS, Cohort, Member
@@ -72,7 +73,7 @@ def read_cohort(
             person.labs.append(lab)
             if "unit" not in row.cells and sheets.has_column(LABS, "unit"):
                 sheets.remarks["Hemoglobin rows with a blank unit were taken as g/dL"] += 1
-    cohort = Cohort.select(_members(sheets, people, zone), options.min_index_labs)
+    cohort = Cohort.select(_members(sheets, people, zone, options.rules), options.min_index_labs)
     sheets.faults.raise_if_any()
     return replace(cohort, provenance=provenance, notes=tuple(sheets.notes()), options=options)
 
@@ -127,7 +128,9 @@ def _validate(kind: type[_Entry], sheets: Sheets, layout: Layout, row: Row) -> _
     return None if row.faulty else entry
 
 
-def _members(sheets: Sheets, people: dict[str, _Gathered], zone: tzinfo) -> Iterator[Member]:
+def _members(
+    sheets: Sheets, people: dict[str, _Gathered], zone: tzinfo, rules: Rules
+) -> Iterator[Member]:
     last, options = None, Options()
     for person in people.values():
         if person.patient is None:
@@ -145,7 +148,7 @@ def _members(sheets: Sheets, people: dict[str, _Gathered], zone: tzinfo) -> Iter
             history_start=person.history_start,
             options=options,
         )
-        member = Member(history, end, person.death_date, zone)
+        member = Member(history, end, person.death_date, zone, rules)
         try:
             member.timeline()
         except OutsidePopulationError:

@@ -10,7 +10,8 @@ from hemocast.parsing.comorbidity import FLAGS, charlson_score, find_conditions
 from hemocast.parsing.dates import Moment, bounds
 from hemocast.parsing.units import parse_unit
 from hemocast.rules.periods import Period
-from hemocast.rules.stays import OPEN, MergedStay, Span, find_index, merge_stays
+from hemocast.rules.stays import OPEN, MergedStay, Span, close_gaps, find_index, merge_stays
+from hemocast.timeline import Rules
 from training.cohort.importers.tally import Tally
 
 
@@ -30,10 +31,11 @@ def whole_days(begin: Moment, end: Moment | None, zone: tzinfo) -> Period:
 
 def first_icu_stay(stays: Sequence[Stay], periods: Sequence[Period]) -> MergedStay | None:
     """The stay that training will take as the index stay, with its transfers."""
-    merged = merge_stays(
+    spans = [
         Span(*times, stay, position)
         for position, (stay, times) in enumerate(zip(stays, periods, strict=True))
-    )
+    ]
+    merged = merge_stays(close_gaps(spans, Rules().transfer_gap))
     index = find_index(merged, earliest=True)
     return None if index is None else merged[index]
 
