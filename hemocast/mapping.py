@@ -84,10 +84,13 @@ class OmopMapping(_Section):
     emergency_admissions: Concepts = frozenset()
     icu_visits: Concepts = frozenset()
     icu_care_sites: Concepts = frozenset()
+    other_visits: Concepts = frozenset()
+    death_dispositions: Concepts = frozenset()
+    condition_types: Concepts = frozenset()
     hemoglobin: Concepts = frozenset()
     hemoglobin_source_values: frozenset[Text] = frozenset()
     hemoglobin_units: dict[int, Unit] = {}
-    observation_periods: bool = True
+    observation_periods: bool | Literal["always"] = True
 
 
 class SiteMapping(_Section):
