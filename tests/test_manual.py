@@ -1,10 +1,13 @@
 """The README's request and the training page's commands run, and no link is broken."""
 
 import json
+import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -61,3 +64,32 @@ def test_the_training_pages_commands_run(tmp_path):
     assert first.strip() in card
     assert second.startswith("extended-")
     assert second != first
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_tutorials_commands_run(tmp_path):
+    """All but the install, which test_packaging.py covers."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    install, *blocks = re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL)
+    assert "pip install" in install
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    # A failure half way must not leave the service running.
+    script = "trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n" + "".join(blocks)
+    environment = clean_environment() | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "no_proxy": "*",
+    }
+    command = ["bash", "-ec", script.replace("8000", port)]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    answer = json.loads((tmp_path / "forecast.json").read_text("utf-8"))
+    assert answer["model"]["id"] in printed
+    assert "synthetic" in answer["model"]["notice"]
+    assert answer["model"]["id"] in (tmp_path / "forecast.html").read_text("utf-8")
+    assert (tmp_path / "results" / "report.html").exists()
+    for row in ("Error", "Labs in the 90% band", "30-day readmission: mean risk"):
+        assert f"| {row} |" in page
+        assert row in printed
