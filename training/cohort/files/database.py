@@ -10,6 +10,7 @@ import duckdb
 
 from hemocast.compute.parallel import available_cores
 from hemocast.errors import InputError, Problem
+from training.cohort.files.typed import numeral
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -50,8 +51,17 @@ def parquet_headings(path: Path) -> tuple[str, ...]:
 def parquet_rows(path: Path) -> Iterator[list[str]]:
     """Every cell as text, so that Parquet passes the same checks as CSV."""
     with _reading(path) as connection:
+        described = stream(connection, "DESCRIBE FROM read_parquet(?)", literal_path(path))
+        numeric = [
+            place
+            for place, (_, kind, *_) in enumerate(described)
+            if kind.startswith(("DECIMAL", "DOUBLE", "FLOAT"))
+        ]
         query = "SELECT coalesce(COLUMNS(*)::VARCHAR, '') FROM read_parquet(?)"
-        yield from map(list, stream(connection, query, literal_path(path)))
+        for cells in map(list, stream(connection, query, literal_path(path))):
+            for place in numeric:
+                cells[place] = numeral(cells[place])
+            yield cells
 
 
 def convert_to_parquet(path: Path) -> None:

@@ -27,6 +27,7 @@ class Faults:
         self.rows_read: Counter[str] = Counter()
         """By file. Its reader counts them, so that the share skipped is known."""
         self.skipped: list[LeftOut] = []
+        self.notes: list[str] = []
 
     def __bool__(self) -> bool:
         """Whether there is a fault that cannot be skipped."""
@@ -49,6 +50,11 @@ class Faults:
         if self._counts[file, column] <= SHOWN_PER_COLUMN:
             self._problems.append(Problem(_place(file, row, column), message))
 
+    def note(self, sentence: str) -> None:
+        """Tell of something that was assumed or passed over. It must hold no patient's data."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
     def extend(self, error: InputError) -> None:
         self._fatal = True
         self._problems += error.problems
@@ -59,9 +65,9 @@ class Faults:
             raise InputError(self._listed())
 
     def finish(self) -> list[str]:
-        """Once all is read, also raise if too much was skipped; else say how much was."""
+        """Once all is read, also raise if too much was skipped; else return the notes."""
         self.raise_if_any()
-        notes, refusals = [], []
+        notes, refusals = list(self.notes), []
         rows = {(entry.file or "", entry.row) for entry in self.skipped}
         for file, skipped in sorted(Counter(file for file, _ in rows).items()):
             read, most = max(self.rows_read[file], skipped), self._options.max_skipped
