@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -21,14 +20,11 @@ from service.cli.database import open_store
 
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
-    from training.cohort.member import Cohort
     from training.cohort.options import ReadOptions
     from training.fit import FitProgress
 
 _STOPPING = "When to stop"
 _LOG_SECONDS = 20.0
-_WORST_SHOWN = 5
-_SYNTHETIC_NOTICE = "A demonstration, fitted to synthetic patients. Not for clinical decisions."
 
 
 @reads_cohort()
@@ -81,8 +77,9 @@ def train(
 ) -> None:
     """Fit the model to a cohort, store its draws and print its id. Run it again to resume."""
     from sampler.presets import load_specification
-    from training.fit import FitOptions, fit
+    from training.fit import FitOptions
     from training.specification_file import read_specification
+    from training.trainer import remarks, train_model
 
     specification = read_specification(spec, preset) if spec else load_specification({}, preset)
     with open_store():  # A database that cannot be reached should fail before the long work.
@@ -103,26 +100,14 @@ def train(
     )
     doing = f"Resuming from {checkpoint}" if checkpoint.exists() else "Starting"
     say(f"{doing}: {specification.preset} on {len(members.members):,} patients, {chains} chains.")
-    timelines = [member.timeline() for member in members.members]
-    with _progress_bar() as report:
-        model = fit(
-            timelines, specification, options, has_death_data=members.has_death_data, report=report
+    with _progress_bar() as advance:
+        model = train_model(
+            members, specification, options, demonstration=demonstration, report=advance
         )
-    model = _labelled(model, members, demonstration=demonstration)
-    _describe(model, wanted_death=specification.death is not None)
+    for remark in remarks(model, specification):
+        say(remark)
+    say(f"To read it: hemocast models show {model.id}")
     _store(model, checkpoint, activate=activate, force=force)
-
-
-def _labelled(model: "FittedModel", cohort: "Cohort", *, demonstration: bool) -> "FittedModel":
-    summary = {**model.cohort, "source": cohort.source, "synthetic": cohort.synthetic}
-    model = replace(model, cohort=summary, credit=cohort.credit)
-    if cohort.synthetic:
-        return replace(model, intended_use="demonstration", notice=_SYNTHETIC_NOTICE)
-    if demonstration:
-        patients = len(cohort.members)
-        notice = f"A demonstration, fitted to {patients:,} patients. Not for clinical decisions."
-        return replace(model, intended_use="demonstration", notice=notice)
-    return model
 
 
 def _store(model: "FittedModel", checkpoint: Path, *, activate: bool, force: bool) -> None:
@@ -145,46 +130,20 @@ def _store(model: "FittedModel", checkpoint: Path, *, activate: bool, force: boo
     say("It is now active." if activate else f"To serve it: hemocast models activate {model.id}")
 
 
-def _describe(model: "FittedModel", *, wanted_death: bool) -> None:
-    fitted, diagnostics = model.specification["model"], model.diagnostics
-    if dropped := fitted["dropped_covariates"]:
-        say(f"Dropped, as the cohort lacks them or they do not vary: {', '.join(dropped)}.")
-    for name, summary in model.cohort["covariates"].items():
-        if summary["missing"]:
-            say(f"Imputed {name} for {summary['missing']:,} patients.")
-    if wanted_death and fitted["death"] is None:
-        say("The cohort records no death, so the model has no death state.")
-    say(
-        f"{'Converged' if model.converged else 'NOT CONVERGED'}: over "
-        f"{len(diagnostics['parameters'])} parameters, the highest R-hat is "
-        f"{diagnostics['max_rhat']:.3f} and the lowest bulk effective sample size is "
-        f"{diagnostics['min_ess_bulk']:,.0f}, from {diagnostics['chains']} chains of "
-        f"{diagnostics['draws']:,} sweeps. To see them all: hemocast models show {model.id}"
-    )
-    if not model.converged:
-        for row in sorted(diagnostics["parameters"], key=lambda row: -row["rhat"])[:_WORST_SHOWN]:
-            say(f"  {row['name']}: R-hat {row['rhat']:.3f}, ESS {row['ess_bulk']:.0f}")
-
-
 @contextmanager
 def _progress_bar() -> Iterator[Callable[["FitProgress"], None]]:
     """A bar at a terminal; a line now and then in a log."""
+    from training.trainer import Narrator
+
+    narrate = Narrator()
     columns = (BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}"))
     with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
         task = bar.add_task("Preparing; a first run compiles for about a minute", total=None)
-        beginnings: dict[str, tuple[float, int]] = {}
         logged_at = -_LOG_SECONDS
 
         def report(progress: "FitProgress") -> None:
             nonlocal logged_at
-            now = time.monotonic()
-            began, first = beginnings.setdefault(progress.stage, (now, progress.done))
-            text = f"{progress.stage.capitalize()} {progress.done:,} of about {progress.expected:,}"
-            if progress.max_rhat is not None:
-                text += f", R-hat {progress.max_rhat:.3f}, ESS {progress.min_ess:,.0f}"
-            if progress.done > first:
-                left = (now - began) / (progress.done - first) * (progress.expected - progress.done)
-                text += f", {int(left // 60)}:{int(left % 60):02d} left"
+            now, text = time.monotonic(), narrate(progress)
             bar.update(task, completed=progress.done, total=progress.expected, description=text)
             if bar.disable and now > logged_at + _LOG_SECONDS:
                 logged_at = now

@@ -1,0 +1,78 @@
+"""From a cohort to a labelled model: all that `hemocast train` and `hemocast.fit` share."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from hemocast.model import FittedModel
+from sampler.specification import Specification
+from training.cohort.member import Cohort
+from training.fit import FitOptions, FitProgress, fit
+
+_WORST_SHOWN = 5
+_SYNTHETIC_NOTICE = "A demonstration, fitted to synthetic patients. Not for clinical decisions."
+
+
+def train_model(
+    cohort: Cohort,
+    specification: Specification,
+    options: FitOptions,
+    *,
+    demonstration: bool = False,
+    report: Callable[[FitProgress], None] = lambda progress: None,
+) -> FittedModel:
+    """Fit, and put on the card where the patients came from and what the model may be used for."""
+    timelines = [member.timeline() for member in cohort.members]
+    model = fit(
+        timelines, specification, options, has_death_data=cohort.has_death_data, report=report
+    )
+    summary = {**model.cohort, "source": cohort.source, "synthetic": cohort.synthetic}
+    model = replace(model, cohort=summary, credit=cohort.credit)
+    if cohort.synthetic:
+        return replace(model, intended_use="demonstration", notice=_SYNTHETIC_NOTICE)
+    if demonstration:
+        patients = len(cohort.members)
+        notice = f"A demonstration, fitted to {patients:,} patients. Not for clinical decisions."
+        return replace(model, intended_use="demonstration", notice=notice)
+    return model
+
+
+def remarks(model: FittedModel, asked: Specification) -> Iterator[str]:
+    """What whoever ran the fit must hear: what it did otherwise than asked, and if it converged."""
+    fitted, diagnostics = model.specification["model"], model.diagnostics
+    if dropped := fitted["dropped_covariates"]:
+        yield f"Dropped, as the cohort lacks them or they do not vary: {', '.join(dropped)}."
+    for name, summary in model.cohort["covariates"].items():
+        if summary["missing"]:
+            yield f"Imputed {name} for {summary['missing']:,} patients."
+    if asked.death is not None and fitted["death"] is None:
+        yield "The cohort records no death, so the model has no death state."
+    yield from model.cohort.get("notes", ())
+    yield (
+        f"{'Converged' if model.converged else 'NOT CONVERGED'}: over "
+        f"{len(diagnostics['parameters'])} parameters, the highest R-hat is "
+        f"{diagnostics['max_rhat']:.3f} and the lowest bulk effective sample size is "
+        f"{diagnostics['min_ess_bulk']:,.0f}, from {diagnostics['chains']} chains of "
+        f"{diagnostics['draws']:,} sweeps."
+    )
+    if not model.converged:
+        for row in sorted(diagnostics["parameters"], key=lambda row: -row["rhat"])[:_WORST_SHOWN]:
+            yield f"  {row['name']}: R-hat {row['rhat']:.3f}, ESS {row['ess_bulk']:.0f}"
+
+
+class Narrator:
+    """Puts a fit's progress into words, with the time left at the pace of its present stage."""
+
+    def __init__(self) -> None:
+        self._beginnings: dict[str, tuple[float, int]] = {}
+
+    def __call__(self, progress: FitProgress) -> str:
+        now = time.monotonic()
+        began, first = self._beginnings.setdefault(progress.stage, (now, progress.done))
+        text = f"{progress.stage.capitalize()} {progress.done:,} of about {progress.expected:,}"
+        if progress.max_rhat is not None:
+            text += f", R-hat {progress.max_rhat:.3f}, ESS {progress.min_ess:,.0f}"
+        if progress.done > first:
+            left = (now - began) / (progress.done - first) * (progress.expected - progress.done)
+            text += f", {int(left // 60)}:{int(left % 60):02d} left"
+        return text
