@@ -120,6 +120,11 @@ class Settings(BaseSettings):
     oauth_issuer: str | None = Field(None, description="The `iss` of accepted OAuth2 tokens.")
     oauth_audience: str | None = Field(None, description="The `aud` that they must carry.")
     oauth_jwks: str | None = Field(None, description="The URL or file of the issuer's public keys.")
+    oauth_roles_claim: Annotated[tuple[str, ...], NoDecode, _LIST] = Field(
+        ("roles",),
+        description="The claim, or claims, whose roles count as scopes. Dots lead into a nested "
+        "one, such as Keycloak's `realm_access.roles`.",
+    )
     protect_metrics: bool = Field(False, description="Ask for the `metrics` scope at `/metrics`.")
     link_secret: SecretStr | None = Field(
         None,

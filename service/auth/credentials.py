@@ -94,13 +94,28 @@ class Credentials:
         subject = claims.get("sub") or claims.get("client_id") or claims.get("azp")
         if not subject:
             raise unauthorized("The token names nobody: it needs `sub` or `client_id`.")
-        return Caller(f"oauth:{subject}", frozenset(_scopes(claims)))
+        scopes = _scopes(claims, self._settings.oauth_roles_claim)
+        return Caller(f"oauth:{subject}", frozenset(scopes))
 
 
-def _scopes(claims: dict[str, Any]) -> Iterator[str]:
+def _scopes(claims: dict[str, Any], roles_claims: Iterable[str]) -> Iterator[str]:
     """Issuers differ on the claim's name, and on whether it is a list."""
-    for claim in ("scope", "scp", "roles"):
-        value = claims.get(claim)
+    for claim in ("scope", "scp", *roles_claims):
+        value = _nested(claims, claim)
         names = value.split() if isinstance(value, str) else value
         if isinstance(names, list):
             yield from (_SCOPE_PREFIX.sub("", str(name)) for name in names)
+
+
+def _nested(claims: object, path: str) -> object:
+    """The value at a dotted path. A name on the way may hold dots itself, as a URL does."""
+    if not isinstance(claims, dict):
+        return None
+    if path in claims:
+        return claims[path]
+    inner = (
+        _nested(value, path.removeprefix(f"{name}."))
+        for name, value in claims.items()
+        if path.startswith(f"{name}.")
+    )
+    return next((value for value in inner if value is not None), None)

@@ -46,8 +46,11 @@ class Signers:
 
     async def verify(self, request: Request, token: str, client: CdsClient) -> Caller:
         path = request.scope["path"].removeprefix(request.scope.get("root_path", ""))
+        address = public_url(request) + path
+        # Epic has one audience for a service, and signs its feedback with that one too.
+        audiences = [address, address.removesuffix("/feedback")]
         try:
-            claims = await self._claims(token, client, public_url(request) + path)
+            claims = await self._claims(token, client, audiences)
             expires = float(claims["exp"]) + CLOCK_SKEW_SECONDS
         except (jwt.PyJWTError, TypeError, ValueError, OverflowError) as error:
             raise _refused(_FAULTS.get(type(error), "malformed")) from None
@@ -57,7 +60,7 @@ class Signers:
             raise _refused("replayed")
         return Caller(f"cds:{client.issuer}", frozenset({"forecast"}))
 
-    async def _claims(self, token: str, client: CdsClient, audience: str) -> dict[str, Any]:
+    async def _claims(self, token: str, client: CdsClient, audiences: list[str]) -> dict[str, Any]:
         header = jwt.get_unverified_header(token)
         # Keys come only from where the operator said, whatever the token proposes.
         if header.get("jku") not in (None, client.jwks, client.jku):
@@ -70,7 +73,7 @@ class Signers:
             key.key,
             algorithms=SIGNATURE_ALGORITHMS,
             issuer=client.issuer,
-            audience=audience,
+            audience=audiences,
             leeway=CLOCK_SKEW_SECONDS,
             options={"require": ["iss", "aud", "exp", "iat", "jti"]},
         )

@@ -92,6 +92,27 @@ def test_a_faulty_token_gets_a_401_that_gives_no_reason(closed, fault):
     assert refused(response, 401, "unauthorized").detail == "Unauthorized."
 
 
+def test_feedback_takes_its_own_audience_or_its_services(closed):
+    [card] = closed.client.post(DISCHARGE, json=example_call(), headers=signed(DISCHARGE)).json()[
+        "cards"
+    ]
+    item = {
+        "card": card["uuid"],
+        "outcome": "overridden",
+        "outcomeTimestamp": "2026-06-07T06:00:00Z",
+    }
+    feedback = f"{DISCHARGE}/feedback"
+
+    def status(path, audience):
+        response = closed.client.post(path, json={"feedback": [item]}, headers=signed(audience))
+        return response.status_code
+
+    assert status(feedback, feedback) == status(feedback, DISCHARGE) == 200
+    assert status(feedback, "/cds-services/hemocast-patient-view") == 401
+    assert status(feedback, "/cds-services") == status(DISCHARGE, feedback) == 401
+    assert len(closed.store.cards.feedback(card["uuid"])) == 1
+
+
 def test_keys_come_from_the_configured_address_and_never_from_the_tokens(start_server):
     with fhir_server() as listed, fhir_server() as unlisted:
         listed.faults = {"keys": json.dumps(KEY_SET).encode()}

@@ -133,12 +133,43 @@ def test_oauth_tokens_carry_their_scopes_and_subject(start_server, issuer, histo
     refused(post(scope="read other:forecast"), 403, "forbidden")
 
 
+def test_roles_come_from_the_claims_that_the_site_names(start_server, issuer):
+    named = "realm_access.roles, resource_access.hemocast.example.roles"
+    keycloak = start_server(**issuer.settings, oauth_roles_claim=named).client
+    default = start_server(**issuer.settings).client
+
+    def may_read(client, **claims):
+        return client.get("/v1/predictions?patient_id=1", headers=issuer.token(**claims)).is_success
+
+    reader = {"roles": ["offline_access", "hemocast:read"]}
+    assert may_read(keycloak, realm_access=reader)
+    assert may_read(keycloak, resource_access={"hemocast": {}, "hemocast.example": reader})
+    assert may_read(keycloak, scope="read", realm_access=["roles"])
+    assert not may_read(keycloak, resource_access={"billing": reader})
+    assert not may_read(keycloak, **reader)
+    assert may_read(default, **reader)
+    assert not may_read(default, realm_access=reader)
+
+
+def test_proxies_are_trusted_by_their_network(start_server):
+    def statuses(network):
+        client = start_server(trusted_proxies=network, rate_per_minute=1).client
+        return [
+            client.get("/v1/models", headers={"x-forwarded-for": caller}).status_code
+            for caller in ("192.0.2.1", "192.0.2.2")
+        ]
+
+    assert statuses("127.0.0.0/8") == [200, 200]
+    assert statuses("198.51.100.0/24") == [200, 429]
+
+
 def test_a_token_that_is_wrong_in_any_way_is_refused(start_server, issuer):
     client = start_server(**issuer.settings).client
     assert client.get("/v1/models", headers=issuer.token()).status_code == 200
     stranger = ec.generate_private_key(ec.SECP256R1())
     for fault in (
         {"iss": "https://elsewhere.example"},
+        {"iss": ISSUER[:-1]},
         {"aud": "another service"},
         {"aud": None},
         {"exp": time.time() - 600},
