@@ -1,5 +1,8 @@
 """The `hemocast` command. Each command imports what is heavy only when it runs."""
 
+from service.cli import signals  # noqa: F401
+
+# isort: split
 import io
 import sys
 from importlib.metadata import version

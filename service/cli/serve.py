@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from hemocast.errors import HemocastError
+from service.cli.signals import exit_on_sigterm
 
 
 def serve(
@@ -25,6 +26,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
 ) -> None:
     """Run the service. All else is set by HEMOCAST_* environment variables."""
+    exit_on_sigterm(0)
     with _bind(host, port) as listener:
         _run(listener, {"demo": demo, "allow_anonymous": allow_anonymous})
 
