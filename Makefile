@@ -83,11 +83,13 @@ test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m training.precompile
 	$(LOWEST)/bin/pytest $(TESTS)
 
-$(LOWEST)/.installed: pyproject.toml requirements/lowest.py
+# The test tools come first, at their locked versions: held to our bounds, they would go back years.
+$(LOWEST)/.installed: pyproject.toml requirements/lowest.py requirements/development.txt
 	$(PYTHON) -m venv $(LOWEST)
 	$(PYTHON) requirements/lowest.py > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python -m pip install --quiet --no-compile --prefer-binary \
-		--constraint $(LOWEST)/constraints.txt --editable '.[train,postgres,cluster,dev]'
+	$(LOWEST)/bin/pip install --quiet --no-compile --no-deps --requirement requirements/development.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --no-warn-conflicts \
+		--constraint $(LOWEST)/constraints.txt --editable '.[train,postgres,cluster]'
 	touch $@
 
 calibration: $(VENV)/.developing
