@@ -30,7 +30,7 @@ class Metrics:
         self.model_refused = self._gauge(
             "active_model_refused", "1 while the model activated last cannot be loaded."
         )
-        self.database_up = self._gauge("database_up", "1 while the database answers.")
+        self.database_up = self._gauge("database_up", "1 while forecasts can be stored.")
 
     def observe(self, forecast: ReadmissionForecast, channel: str) -> None:
         self.forecasts.labels(forecast.model.id, channel).inc()

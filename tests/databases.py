@@ -1,15 +1,22 @@
 """Throw-away databases of both kinds, and small models to put in them."""
 
+import os
+import shutil
+import socket
+import subprocess
 import tempfile
+import time
 import uuid
 import warnings
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import psycopg
 import pytest
+from psycopg.conninfo import conninfo_to_dict
 
 from hemocast.model import FittedModel
 
@@ -51,6 +58,34 @@ class Postgres:
 
 
 postgres = cache(Postgres)
+
+
+@contextmanager
+def pgbouncer(url):
+    """The database's URL through PgBouncer, which gives each transaction the next session."""
+    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+    if program is None:
+        pytest.skip("needs pgbouncer")
+    target = conninfo_to_dict(url)
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as probe:
+        settings = Path(folder, "pgbouncer.ini")
+        settings.write_text(
+            f"[databases]\n* = host={target['host']} user={target['user']}\n"
+            f"[pgbouncer]\nunix_socket_dir = {folder}\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
+        )
+        # It refuses to run as root, and the server's own user can reach the server's socket.
+        user = postgres()._server.system_user
+        if user:
+            shutil.chown(folder, user)
+        with subprocess.Popen([program, "--quiet", settings], user=user) as process:
+            try:
+                while probe.connect_ex(f"{folder}/.s.PGSQL.6432"):
+                    assert process.poll() is None, "PgBouncer did not start"
+                    time.sleep(0.02)
+                yield f"postgresql://{target['user']}@/{target['dbname']}?host={folder}&port=6432"
+            finally:
+                process.kill()
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -30,6 +30,10 @@ class Database:
         self.engine = (
             _sqlite(address, timeout, flush) if self.is_sqlite else _postgresql(address, timeout)
         )
+        self.write_failure: str | None = None
+        """Why a write failed, until `probe_writes` has shown that they succeed again."""
+        self.damage: str | None = None
+        """What SQLite said on meeting a damaged page. Only a restore mends that."""
         self._timeout = timeout
         # SQLite has one writer. Threads take turns here, since its own waiting is by long sleeps.
         self._writer = threading.Lock()
@@ -42,9 +46,19 @@ class Database:
     @contextmanager
     def writing(self, *, exclusive: bool = False) -> Iterator[Connection]:
         """One transaction. Exclusive ones run one at a time, across all processes."""
+        try:
+            with self._transaction(exclusive) as connection:
+                yield connection
+        except StoreUnavailableError as error:
+            self.write_failure = str(error)
+            raise
+
+    @contextmanager
+    def _transaction(self, exclusive: bool) -> Iterator[Connection]:
         if not self.is_sqlite:
             with self._translated(), self.engine.begin() as connection:
                 if exclusive:
+                    # The lock ends with the transaction, so it holds through a pooler too.
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_EXCLUSIVE_LOCK})")
                 yield connection
             return
@@ -78,10 +92,12 @@ class Database:
             raise
         except (exc.DBAPIError, exc.TimeoutError) as error:
             # Later lines of a driver's message can quote a row.
-            cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise StoreUnavailableError(
-                f"The database {self.name} cannot be used: {cause}"
-            ) from None
+            original = getattr(error, "orig", error)
+            cause = str(original).partition("\n")[0]
+            message = f"The database {self.name} cannot be used: {cause}"
+            if getattr(original, "sqlite_errorname", "").startswith("SQLITE_CORRUPT"):
+                message = self.damage = f"{message}. Run: hemocast db check"
+            raise StoreUnavailableError(message) from None
 
 
 def _parse(url: str) -> URL:
@@ -122,7 +138,8 @@ def _postgresql(address: URL, timeout: float) -> Engine:
     }
     arguments = {name: value for name, value in defaults.items() if name not in address.query}
     try:
-        return _engine(address, timeout, arguments, ping=True)
+        # A prepared statement lives in one server session, and a pooler swaps those beneath us.
+        return _engine(address, timeout, {**arguments, "prepare_threshold": None}, ping=True)
     except ImportError:
         raise MissingExtraError("postgres") from None
 

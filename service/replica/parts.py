@@ -26,7 +26,7 @@ class Parts:
             flush=settings.strict_audit,
         )
         self.database = DatabaseGateway(settings.database_timeout_seconds)
-        self.metrics.database_up.set_function(lambda: self.database.available)
+        self.metrics.database_up.set_function(lambda: self.can_store)
         self.credentials = Credentials(settings, self.store, self.database)
         self.rates = RateLimiter(settings.rate_per_minute)
         self.queue = WorkQueue(settings, self.metrics)
@@ -39,3 +39,9 @@ class Parts:
             if settings.link_secret
             else secrets.token_bytes(32)
         )
+
+    @property
+    def can_store(self) -> bool:
+        """Whether the database answers, takes writes and has shown no damage."""
+        database = self.store.database
+        return self.database.available and not (database.write_failure or database.damage)

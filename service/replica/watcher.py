@@ -2,17 +2,20 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 
 from hemocast.archive import starter_model
 from hemocast.errors import StoreUnavailableError
 from hemocast.store.revisions import SchemaError
+from hemocast.store.write_probe import probe_writes
 from service.messages import NO_MODEL
 from service.replica.parts import Parts
 
 logger = logging.getLogger(__name__)
 
 _PURGE_SECONDS = 600
+_PROBE_SECONDS = 30
 
 
 class Watcher:
@@ -21,6 +24,8 @@ class Watcher:
         self._stopped = threading.Event()
         self._threads: list[threading.Thread] = []
         self._complaint: str | None = None
+        self._write_complaint: str | None = None
+        self._probe_at = 0.0
 
     def start(self) -> None:
         self._repeat(self.poll, self._runtime.settings.poll_seconds)
@@ -64,6 +69,7 @@ class Watcher:
         self._runtime.database.available = True
         if len(self._threads) == 1:
             self._repeat(self._purge, _PURGE_SECONDS)
+            self._repeat(self._probe, self._runtime.settings.poll_seconds)
 
     def _mark_down(self, complaint: str) -> None:
         self._runtime.database.available = False
@@ -79,6 +85,24 @@ class Watcher:
             logger.warning("Not ready. %s", NO_MODEL)
         if runtime.database.available and not runtime.credentials.anyone_can_enter():
             logger.warning("No caller can get in yet. Make a key with: hemocast keys create NAME")
+
+    def _probe(self) -> None:
+        """Try a write now and then, for when no request does, and at each poll while they fail."""
+        database = self._runtime.store.database
+        is_due = database.write_failure or time.monotonic() >= self._probe_at
+        if not (is_due and self._runtime.database.available):
+            return
+        self._probe_at = time.monotonic() + _PROBE_SECONDS
+        try:
+            probe_writes(database)
+        except StoreUnavailableError as error:
+            if str(error) != self._write_complaint:
+                logger.error("Forecasts cannot be stored. %s", error)
+            self._write_complaint = str(error)
+        else:
+            if self._write_complaint:
+                logger.warning("Forecasts can be stored again")
+            self._write_complaint = None
 
     def _purge(self) -> None:
         runtime, settings = self._runtime, self._runtime.settings

@@ -5,6 +5,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 
 from hemocast.documents import Liveness, Readiness
+from hemocast.errors import StoreUnavailableError
 from service.http.access import authorize
 from service.http.openapi import ACCESS_STATUSES, problems
 from service.replica.runtime import runtime_of
@@ -25,9 +26,10 @@ async def ready(request: Request) -> Readiness:
     """A model is loaded and its kernels are warm. A 503 says what is lacking."""
     runtime = runtime_of(request)
     model = runtime.models.forecaster().model
-    if runtime.settings.strict_audit:
-        runtime.database.require()
-    return Readiness(model=model.id, database="up" if runtime.database.available else "down")
+    can_store = runtime.can_store
+    if runtime.settings.strict_audit and not can_store:
+        raise StoreUnavailableError("Forecasts cannot be stored.")
+    return Readiness(model=model.id, database="up" if can_store else "down")
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=problems(*ACCESS_STATUSES))
