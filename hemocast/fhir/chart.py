@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from hemocast.fhir.encounters import Encounters, read_encounters
-from hemocast.fhir.facts import MEDICATION_TYPES, Fact, FactReader, Procedure
+from hemocast.fhir.covariates.facts import MEDICATION_TYPES, Fact, FactReader, Procedure
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.observations import Measurements, read_measurements
+from hemocast.fhir.labs.observations import Measurements, read_measurements
 from hemocast.fhir.patient import Person, read_person
 from hemocast.fhir.resources import Resource, Resources
+from hemocast.fhir.stays.encounters import Encounters, read_encounters
 from hemocast.fhir.subject import is_about_a_patient, sole_patient
 from hemocast.history import Diagnosis
 from hemocast.mapping import FhirMapping

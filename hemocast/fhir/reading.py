@@ -5,12 +5,12 @@ from datetime import datetime
 
 from hemocast.errors import InputError, LimitError, OutsidePopulationError, Problem
 from hemocast.fhir.chart import Chart
+from hemocast.fhir.covariates.index_facts import IndexFacts, is_emergency, is_surgical_service
 from hemocast.fhir.elements import Time, codings, matches, part
-from hemocast.fhir.encounters import Admission
-from hemocast.fhir.episodes import Episode, find_episodes
-from hemocast.fhir.index_facts import IndexFacts, is_emergency, is_surgical_service
-from hemocast.fhir.open_stays import last_sign, without_stale
 from hemocast.fhir.resources import Resource, reference_key
+from hemocast.fhir.stays.encounters import Admission
+from hemocast.fhir.stays.episodes import Episode, find_episodes
+from hemocast.fhir.stays.open_stays import last_sign, without_stale
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.forecast import Notice
 from hemocast.history import MAX_ENTRIES, History, Patient, Stay

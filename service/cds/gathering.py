@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from hemocast.errors import Problem
 from hemocast.fhir.bundle import link
 from hemocast.fhir.elements import Node, part, parts, text
-from hemocast.fhir.encounters import classify
 from hemocast.fhir.resources import Resource, reference_key
+from hemocast.fhir.stays.encounters import classify
 from hemocast.mapping import FhirMapping
 from service.cds.call import Call
 from service.cds.fhir_client import FetchError, FhirClient

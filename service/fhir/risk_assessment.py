@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from hemocast.fhir.elements import identifiers
-from hemocast.fhir.quantities import UCUM
+from hemocast.fhir.labs.quantities import UCUM
 from hemocast.fhir.resources import Resource
 from hemocast.forecast import Forecast, Risk, Series
 from hemocast.parsing.dates import format_moment

@@ -12,13 +12,13 @@ import orjson
 from hemocast.errors import InputError, Problem
 from hemocast.fhir.bundle import unpack
 from hemocast.fhir.chart import Coverage, read_chart
+from hemocast.fhir.covariates.facts import MEDICATION_TYPES, read_procedure
 from hemocast.fhir.elements import Node, Time, part, read_time
-from hemocast.fhir.encounters import classify
-from hemocast.fhir.facts import MEDICATION_TYPES, read_procedure
 from hemocast.fhir.findings import REASONS, Findings
-from hemocast.fhir.observations import is_of_interest
+from hemocast.fhir.labs.observations import is_of_interest
 from hemocast.fhir.reading import NoStayError, read_history
 from hemocast.fhir.resources import Resource, Resources, resource_type
+from hemocast.fhir.stays.encounters import classify
 from hemocast.fhir.subject import CLINICAL_TYPES
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.mapping import FhirMapping, SiteMapping

@@ -6,8 +6,8 @@ from datetime import datetime
 from functools import cached_property
 
 from hemocast.fhir.chart import Chart
-from hemocast.fhir.encounters import Admission, IcuTime
 from hemocast.fhir.resources import Resource
+from hemocast.fhir.stays.encounters import Admission, IcuTime
 from hemocast.rules.entries import Record
 from hemocast.rules.periods import icu_days
 from hemocast.rules.stays import OPEN, MergedStay, merge_stays

@@ -7,8 +7,8 @@ from typing import Literal
 
 from hemocast.fhir.elements import Time, codings, identifiers, matches, part, read_period, text
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.locations import Placement, PlacementReader
 from hemocast.fhir.resources import Resource, Resources, trusted
+from hemocast.fhir.stays.locations import Placement, PlacementReader
 from hemocast.mapping import FhirMapping
 
 Kind = Literal["ignored", "icu", "inpatient", "emergency", "outpatient"]

@@ -20,7 +20,7 @@ from hemocast.fhir.elements import (
     read_time,
 )
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.quantities import UnusableError, read_hemoglobin, read_score
+from hemocast.fhir.labs.quantities import UnusableError, read_hemoglobin, read_score
 from hemocast.fhir.resources import Resource, Resources, trusted
 from hemocast.history import Lab
 from hemocast.mapping import FhirMapping

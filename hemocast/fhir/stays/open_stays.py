@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from hemocast.fhir.chart import Chart
-from hemocast.fhir.encounters import Admission
+from hemocast.fhir.stays.encounters import Admission
 
 TRANSFER = timedelta(days=1)
 LONGEST_SILENCE = timedelta(days=90)

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from hemocast.fhir.chart import Chart
+from hemocast.fhir.covariates.facts import Fact, Value
 from hemocast.fhir.elements import Time, codings, matches, part
-from hemocast.fhir.encounters import Admission
-from hemocast.fhir.episodes import Episode
-from hemocast.fhir.facts import Fact, Value
+from hemocast.fhir.stays.encounters import Admission
+from hemocast.fhir.stays.episodes import Episode
 from hemocast.history import Diagnosis
 from hemocast.mapping import FhirMapping
 from hemocast.rules.periods import SIX_MONTHS, prior_emergency

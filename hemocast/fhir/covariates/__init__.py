@@ -1,0 +1,1 @@
+"""From Conditions, Procedures and medications to the covariates of the index stay."""

@@ -1,0 +1,1 @@
+"""From Observations to hemoglobin results and SOFA scores."""
