@@ -46,7 +46,7 @@ $(VENV)/.benchmarking: $(VENV)/.developing
 # Needs uv.
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml \
-		--extra train --extra postgres --extra cluster --extra dev -o requirements/development.txt
+		--extra train --extra postgres --extra cluster --extra notebook --extra dev -o requirements/development.txt
 	uv pip compile --quiet --python-version 3.11 --python-platform linux --no-header --no-annotate \
 		pyproject.toml --extra train --extra postgres -o requirements/image.txt
 
@@ -89,7 +89,7 @@ $(LOWEST)/.installed: pyproject.toml requirements/lowest.py requirements/develop
 	$(PYTHON) requirements/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --no-compile --no-deps --requirement requirements/development.txt
 	$(LOWEST)/bin/pip install --quiet --no-compile --no-warn-conflicts \
-		--constraint $(LOWEST)/constraints.txt --editable '.[train,postgres,cluster]'
+		--constraint $(LOWEST)/constraints.txt --editable '.[train,postgres,cluster,notebook]'
 	touch $@
 
 calibration: $(VENV)/.developing
