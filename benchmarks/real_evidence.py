@@ -8,15 +8,17 @@ The cohorts are read from HEMOCAST_TEST_DATA. Other options go to `hemocast vali
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from service.cli.validate import PROGRESS_FOLDER
 from training.validation.estimate import Document
 from training.validation.headline import find, show
-from training.validation.plan import BASELINES, VIEWS
+from training.validation.plan import BASELINES, VIEWS, as_served
 
 CUTOFFS = {"cardiac": "0", "transplant": "0,30,90,180", "mimic": "0,90,180"}
 MIMIC_CREDIT = "MIMIC-IV Clinical Database Demo 2.2, Johnson et al., PhysioNet; ODbL 1.0"
@@ -108,8 +110,26 @@ def low_value_rows(metrics: Document, model: str) -> Iterator[Row]:
         )
 
 
+def latest_stay_rows(metrics: Document, model: str) -> Iterator[Row]:
+    yield "CRPS, the service's index stay", "Patients moved", "Latest stay", "Minus the first stay"
+    for day, cutoff in metrics["cutoffs"].items():
+        for view in VIEWS if (latest := cutoff.get("latest_stay")) else ():
+            path = (view, "per_patient", "crps")
+            yield (
+                f"Day {day}, {view}",
+                str(latest["patients_with_a_later_index_stay"]),
+                show(find(latest, "hemoglobin", "methods", as_served(model), *path), ".3f"),
+                show(
+                    find(latest, "hemoglobin", "differences", as_served(model), model, *path),
+                    "+.3f",
+                ),
+            )
+
+
 def print_table(rows: Iterator[Row]) -> None:
     headings, *body = rows
+    if not body:
+        return
     widths = [max(map(len, column)) for column in zip(headings, *body, strict=True)]
     for row in (headings, tuple("-" * width for width in widths), *body):
         print("|", " | ".join(map(str.ljust, row, widths)), "|")
@@ -126,6 +146,7 @@ def print_results(name: str, metrics: Document) -> None:
         # Its stays are inferred from its labs, and nobody in it dies.
         if name != "transplant":
             print_table(risk_rows(metrics, model))
+        print_table(latest_stay_rows(metrics, model))
     for fit in metrics["fits"]:
         print("Fit:", ", ".join(f"{key} {value}" for key, value in fit.items()))
     for caution in metrics["cautions"]:
@@ -149,6 +170,8 @@ def main() -> None:
     for name in words[:named] or CUTOFFS:
         results, began = arguments.out / f"validation-{name}", time.monotonic()
         if not arguments.again:
+            # The code may have changed since a run that was stopped, with no new version number.
+            shutil.rmtree(results / PROGRESS_FOLDER, ignore_errors=True)
             folder = cohort_folder(name, Path(data), arguments.out)
             design = ("--cutoffs", CUTOFFS[name], "--min-index-labs", 1, "--examples", 0)
             hemocast("validate", folder, "--out", results, *design, *options)

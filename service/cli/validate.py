@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from training.cohort.options import ReadOptions
 
 
+PROGRESS_FOLDER = "unfinished.patient-data"
+
+
 def _fit_option(text: str, **limits: Any) -> Any:
     return typer.Option(help=f"{text} Default: as in train.", rich_help_panel="Each fit", **limits)
 
@@ -67,6 +70,9 @@ def validate(
         int | None, _fit_option("The cap on each chain's sweeps.", min=50)
     ] = None,
     max_minutes: Annotated[float | None, _fit_option("Stop it after this long.", min=0.01)] = None,
+    predictions: Annotated[
+        bool, typer.Option("--predictions", help="Write the held-out predictions: patient data.")
+    ] = False,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -93,9 +99,10 @@ def validate(
     from training.validation import validate as run
     from training.validation.candidates import speaking_for, specified
     from training.validation.headline import card_summary
+    from training.validation.report import render_report
+    from training.validation.report.held_out import LABS_FILE, RISKS_FILE, write_predictions
+    from training.validation.resume import clear
 
-    if not score_only:
-        from training.validation.report import render_report
     plan = Plan(
         folds=folds,
         repeats=repeats,
@@ -109,6 +116,7 @@ def validate(
         fit=FitOptions(**given),
         scheduler=scheduler,
         workers=workers,
+        checkpoint=out / PROGRESS_FOLDER,
     )
     named = model or attach
     stored = _stored(named) if named else None
@@ -123,24 +131,31 @@ def validate(
         task = bar.add_task("Folds", total=None)
 
         def advance(done: int, total: int) -> None:
+            if done and bar.tasks[0].total is None:
+                say(f"Resuming from {plan.checkpoint}.")
             bar.update(task, completed=done, total=total)
             if bar.disable:
                 say(f"{done} of {total} folds done.")
 
         validation = run(members, candidates, plan, advance)
 
-    # A report from an earlier run must not stand beside these metrics.
-    (out / "report.html").unlink(missing_ok=True)
+    # What an earlier run wrote must not stand beside these metrics.
+    for name in ("report.html", RISKS_FILE, LABS_FILE):
+        (out / name).unlink(missing_ok=True)
     (out / "metrics.json").write_bytes(orjson.dumps(validation.metrics, option=orjson.OPT_INDENT_2))
     _print_headline(validation.metrics)
     say(f"Wrote {out / 'metrics.json'}")
     if not score_only:
         (out / "report.html").write_text(render_report(validation), encoding="utf-8")
         say(f"Wrote {out / 'report.html'}")
+    if predictions:
+        write_predictions(validation, out)
+        say(f"Wrote {out / RISKS_FILE} and {out / LABS_FILE}. They hold patient data.")
     if stored and speaker:
         with open_store() as store:
             store.models.set_validation(stored.id, card_summary(validation.metrics, speaker))
         say(f"The summary is on the card of {stored.id}.")
+    clear(out / PROGRESS_FOLDER)
 
 
 def _parse_cutoffs(text: str) -> tuple[int, ...]:

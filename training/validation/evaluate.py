@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import product
@@ -26,14 +26,15 @@ from training.validation.estimate import (
 )
 from training.validation.folds import Fold, FoldResult, run_fold
 from training.validation.headline import headline
-from training.validation.metrics.hemoglobin import hemoglobin_metrics
+from training.validation.metrics.hemoglobin import hemoglobin_metrics, lab_table
 from training.validation.metrics.risks import event_metrics
 from training.validation.metrics.sample import Sample
 from training.validation.metrics.subgroups import subgroup_metrics
 from training.validation.metrics.windows import hospitalization_in_year, window_metrics
 from training.validation.outcomes import Flags
-from training.validation.plan import BASELINES, Plan, horizons_after
+from training.validation.plan import BASELINES, Plan, as_served, horizons_after
 from training.validation.predictions import Predictions, merge_folds
+from training.validation.resume import keep, kept, with_checkpoints
 from training.validation.study import REFUSED, Study, prepare
 
 # In format 1, "given the state" took no account of how far into a stay a lab was drawn.
@@ -54,6 +55,9 @@ class Validation:
     metrics: Document
     """The content of metrics.json."""
     examples: tuple[Example, ...]
+    scored: Mapping[int, Sample] = field(default_factory=dict, repr=False)
+    """By cutoff, each patient's predictions and outcomes."""
+    patient_ids: tuple[str | None, ...] = field(default=(), repr=False)
 
 
 def validate(
@@ -72,16 +76,15 @@ def validate(
         raise HemocastError(f"Give at least one model, and name none {', '.join(BASELINES)}.")
     study = prepare(cohort, plan)
     folds = _folds(plan, candidates)
-    progress(0, len(folds))
-    results = []
-    for result in zip(folds, _run(study, folds), strict=True):
-        results.append(result)
-        progress(len(results), len(folds))
+    if plan.checkpoint:
+        folds = with_checkpoints(study, folds, plan.checkpoint)
+    results = _run_or_resume(study, folds, progress)
 
     models = tuple(candidates)
     methods = (*models, *(BASELINES if plan.baselines else ()))
     counts = resample(len(study.timelines), plan.resamples, plan.seed)
-    cutoffs = {str(day): _score(study, day, results, methods, counts) for day in plan.cutoffs}
+    samples = {day: _gather(study, day, results, methods, counts) for day in study.landmarks}
+    cutoffs = {str(day): _score(study, day, samples.get(day), methods) for day in plan.cutoffs}
     first = str(plan.cutoffs[0])
     metrics = {
         "format": FORMAT,
@@ -106,7 +109,8 @@ def validate(
         "cutoffs": cutoffs,
     }
     metrics["cautions"] = list(cautions(metrics, study, candidates))
-    return Validation(metrics, _examples(study, results, models[0]))
+    ids = tuple(timeline.patient_id for timeline in study.timelines)
+    return Validation(metrics, _examples(study, results, models[0]), samples, ids)
 
 
 def _folds(plan: Plan, candidates: Mapping[str, Candidate]) -> list[Fold]:
@@ -120,6 +124,20 @@ def _folds(plan: Plan, candidates: Mapping[str, Candidate]) -> list[Fold]:
     ]
 
 
+def _run_or_resume(
+    study: Study, folds: list[Fold], progress: Callable[[int, int], None]
+) -> Results:
+    done = {number: result for number, fold in enumerate(folds) if (result := kept(fold))}
+    waiting = [number for number in range(len(folds)) if number not in done]
+    progress(len(done), len(folds))
+    running = _run(study, [folds[number] for number in waiting])
+    for number, result in zip(waiting, running, strict=True):
+        keep(folds[number], result)
+        done[number] = result
+        progress(len(done), len(folds))
+    return [(fold, done[number]) for number, fold in enumerate(folds)]
+
+
 def _run(study: Study, folds: list[Fold]) -> Iterator[FoldResult]:
     """On one machine a fit takes all the cores, so that only one is in memory at a time."""
     together = [fold for fold in folds if study.plan.scheduler or fold.candidate is None]
@@ -128,13 +146,12 @@ def _run(study: Study, folds: list[Fold]) -> Iterator[FoldResult]:
     yield from (run_fold(study, fold) for fold in folds[len(together) :])
 
 
-def _score(
-    study: Study, cutoff: int, results: Results, methods: tuple[str, ...], counts: Counts
-) -> Document:
+def _score(study: Study, cutoff: int, both: Sample | None, methods: tuple[str, ...]) -> Document:
+    """`both` has each model's predictions from the first ICU stay, and from the latest."""
     left_out = study.left_out[cutoff].copy()
-    if cutoff not in study.landmarks:
+    if both is None:
         return {"reason": f"{TOO_FEW_PATIENTS} are still followed", "left_out": {}}
-    sample = _gather(study, cutoff, results, methods, counts)
+    sample = both.of(methods)
     left_out[REFUSED] += len(study.landmarks[cutoff].outcomes) - len(sample.outcomes)
     if len(sample.outcomes) < SMALLEST_CELL:
         return {"reason": f"{TOO_FEW_PATIENTS} got a forecast", "left_out": dict(+left_out)}
@@ -150,6 +167,13 @@ def _score(
         "hospitalization_in_year": hospitalization_in_year(sample),
         "windows": window_metrics(sample),
     }
+    if moved := len(study.landmarks[cutoff].latest):
+        every_lab = np.ones(len(both.outcomes.lab_days), dtype=bool)
+        table["latest_stay"] = {
+            "patients_with_a_later_index_stay": moved,
+            "hemoglobin": lab_table(both, every_lab),
+            "readmission": {"30": event_metrics(both, "readmission", 30)},
+        }
     # Later cutoffs' subgroups would reveal small counts by their difference from the first's.
     if study.plan.subgroups and cutoff == study.plan.cutoffs[0]:
         table["subgroups"] = subgroup_metrics(sample, study.timelines)
@@ -160,6 +184,8 @@ def _gather(
     study: Study, cutoff: int, results: Results, methods: tuple[str, ...], counts: Counts
 ) -> Sample:
     outcomes = study.landmarks[cutoff].outcomes
+    if study.landmarks[cutoff].latest:
+        methods = (*(as_served(name) for name in methods if name not in BASELINES), *methods)
     parts: dict[tuple[str, int], list[tuple[Flags, Predictions]]] = defaultdict(list)
     for fold, result in results:
         for (method, day), part in result.predictions.items():

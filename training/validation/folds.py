@@ -1,6 +1,7 @@
 """The work of one fold: fit without its patients, then forecast each of them at every cutoff."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from training.fit import fit
 from training.validation.candidates import Candidate
 from training.validation.estimate import Document
 from training.validation.outcomes import Flags
-from training.validation.plan import YEAR
+from training.validation.plan import YEAR, as_served
 from training.validation.predictions import Predictions, concatenate
 from training.validation.reduction import reduce_paths
 from training.validation.study import Study
@@ -31,6 +32,8 @@ class Fold:
     number: int
     name: str = "baselines"
     candidate: Candidate | None = None
+    checkpoint: Path | None = None
+    """The file for its fit's progress. Its finished result is kept beside that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,15 @@ class FoldResult:
     """By patient and cutoff."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    """One patient's predictions from the cohort's index stay, and from the service's."""
+
+    first: Predictions
+    latest: Predictions
+    example: Forecast | None
+
+
 def run_fold(study: Study, fold: Fold) -> FoldResult:
     if fold.candidate is None:
         return _run_baselines(study, fold)
@@ -51,7 +63,11 @@ def run_fold(study: Study, fold: Fold) -> FoldResult:
         return _forecast_fold(study, fold, fold.candidate, workers)
     training = np.flatnonzero(study.folds[fold.repeat] != fold.number).tolist()
     seed = _seed(study.plan.seed, fold.repeat, fold.number)
-    options = replace(study.plan.fit, seed=seed, workers=workers, scheduler=None, checkpoint=None)
+    # A cluster's workers need not share this machine's disk.
+    progress = None if study.plan.scheduler else fold.checkpoint
+    options = replace(
+        study.plan.fit, seed=seed, workers=workers, scheduler=None, checkpoint=progress
+    )
     timelines = [study.timelines[patient] for patient in training]
     try:
         model = fit(timelines, fold.candidate, options, has_death_data=study.has_death_data)
@@ -93,20 +109,22 @@ def _forecast_fold(study: Study, fold: Fold, model: FittedModel, workers: int | 
                     answered[row] = False
                     refusals.append(answer)
                     continue
-                parts.append(answer[0])
-                if answer[1] is not None:
-                    result.examples[int(landmark.outcomes.patient[row]), cutoff] = answer[1]
+                parts.append(answer)
+                if answer.example is not None:
+                    result.examples[int(landmark.outcomes.patient[row]), cutoff] = answer.example
             # So many refusals are a mismatch of model and cohort, and not a few odd records.
             if len(refusals) > len(parts):
                 raise refusals[0]
             if parts:
-                result.predictions[fold.name, cutoff] = answered, concatenate(parts)
+                first = concatenate([part.first for part in parts])
+                result.predictions[fold.name, cutoff] = answered, first
+            if parts and landmark.latest:
+                latest = concatenate([part.latest for part in parts])
+                result.predictions[as_served(fold.name), cutoff] = answered, latest
     return result
 
 
-def _forecast_one(
-    shared: tuple[Study, Forecaster, int, int], row: int
-) -> tuple[Predictions, Forecast | None] | InputError:
+def _forecast_one(shared: tuple[Study, Forecaster, int, int], row: int) -> _Answer | InputError:
     study, forecaster, repeat, cutoff = shared
     landmark = study.landmarks[cutoff]
     timeline, patient = landmark.known[row], int(landmark.outcomes.patient[row])
@@ -118,13 +136,14 @@ def _forecast_one(
         seed=_seed(study.plan.seed, repeat, patient, cutoff),
         sample_paths=EXAMPLE_PATHS if shown else 0,
     )
+    timelines = [timeline, landmark.latest[row]] if row in landmark.latest else [timeline]
     try:
-        forecast, paths = forecaster.forecast_with_paths(timeline, options)
+        answers = [forecaster.forecast_with_paths(each, options) for each in timelines]
     except InputError as refusal:
         return refusal
     threshold = ANEMIA_THRESHOLD[timeline.sex]
-    predictions = reduce_paths(forecast, paths, landmark.outcomes, row, threshold)
-    return predictions, forecast if shown else None
+    reduced = [reduce_paths(*answer, landmark.outcomes, row, threshold) for answer in answers]
+    return _Answer(reduced[0], reduced[-1], answers[0][0] if shown else None)
 
 
 def _seed(*parts: int) -> int:

@@ -95,6 +95,7 @@ def card_summary(metrics: Document, model: str) -> Document:
     """What a stored model's card keeps. Like the card, it holds aggregates only."""
     return {
         "kind": metrics["design"]["kind"],
+        "format": metrics["format"],
         "created_at": metrics["created_at"],
         "design": {key: value for key, value in metrics["design"].items() if key != "kind"},
         "cohort": {key: metrics["cohort"][key] for key in ("patients", "provenance", "source")},

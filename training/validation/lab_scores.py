@@ -5,10 +5,10 @@ from scipy.special import ndtr, ndtri
 
 from training.validation.outcomes import Floats
 
+LAB_SCORES = ("error", "bias", "crps", "log_score", "coverage_50", "coverage_90", "width_90", "pit")
 LOW_VALUES = (7, 8, 10)
-"""In g/dL: the usual triggers for transfusion, and the limit of moderate anemia."""
-AVERAGED = ("error", "bias", "crps", "log_score", "coverage_50", "coverage_90", "width_90")
-LAB_SCORES = (*AVERAGED, "pit", "lower_90", "upper_90", *(f"below_{low}" for low in LOW_VALUES))
+"""In g/dL: the usual triggers for transfusion, and a common limit of moderate anemia."""
+TAIL_FIGURES = ("lower_90", "upper_90", *(f"below_{low}" for low in LOW_VALUES))
 # The probability in each tail of the 50% and 90% bands.
 TAILS = np.array([0.25, 0.05])
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -43,9 +43,8 @@ def score_samples(true: Floats, measured: Floats, observed: Floats) -> Floats:
     rank, step = (gaps < 0).sum(axis=1)[:, None], 1 / (size[:, None] + 1)
     overlap = np.minimum((rank + 1) * step, 1 - TAILS) - np.maximum(rank * step, TAILS)
     inside, pit = np.maximum(overlap / step, 0), (rank + 0.5) * step
-    band = _quantiles(measured, size, np.array([TAILS[1], 1 - TAILS[1]]))
-    below = np.column_stack([(measured < low).sum(axis=1) / size for low in LOW_VALUES])
-    return _stack(median - observed, crps, log_score, inside, band, pit, below)
+    width = np.diff(_quantiles(measured, size, np.array([TAILS[1], 1 - TAILS[1]])))
+    return _stack(median - observed, crps, log_score, inside, width, pit)
 
 
 def score_normal(mean: Floats, spread: Floats, observed: Floats) -> Floats:
@@ -53,10 +52,20 @@ def score_normal(mean: Floats, spread: Floats, observed: Floats) -> Floats:
     z = (observed - mean) / spread
     pit, log_density = ndtr(z), -(z**2) / 2 - LOG_ROOT_TWO_PI
     crps = spread * (z * (2 * pit - 1) + 2 * np.exp(log_density) - 1 / np.sqrt(np.pi))
-    inside = 1.0 * (np.abs(z[:, None]) <= -ndtri(TAILS))
-    band = mean[:, None] + spread[:, None] * ndtri([TAILS[1], 1 - TAILS[1]])
-    below = ndtr((np.array(LOW_VALUES) - mean[:, None]) / spread[:, None])
-    return _stack(mean - observed, crps, np.log(spread) - log_density, inside, band, pit, below)
+    inside, width = np.abs(z[:, None]) <= -ndtri(TAILS), -2 * ndtri(TAILS[1]) * spread
+    return _stack(mean - observed, crps, np.log(spread) - log_density, 1.0 * inside, width, pit)
+
+
+def tails_of_samples(measured: Floats) -> Floats:
+    """A row for each lab, and a column for each of `TAIL_FIGURES`."""
+    size = np.count_nonzero(~np.isnan(measured), axis=1)
+    band = _quantiles(np.sort(measured, axis=1), size, np.array([TAILS[1], 1 - TAILS[1]]))
+    return np.column_stack([band, *((measured < low).sum(axis=1) / size for low in LOW_VALUES)])
+
+
+def tails_of_normal(mean: Floats, spread: Floats) -> Floats:
+    band = (mean + spread * ndtri(level) for level in (TAILS[1], 1 - TAILS[1]))
+    return np.column_stack([*band, *(ndtr((low - mean) / spread) for low in LOW_VALUES)])
 
 
 def _quantiles(ordered: Floats, size: Floats, levels: Floats) -> Floats:
@@ -70,15 +79,7 @@ def _quantiles(ordered: Floats, size: Floats, levels: Floats) -> Floats:
 
 
 def _stack(
-    bias: Floats,
-    crps: Floats,
-    log_score: Floats,
-    inside: Floats,
-    band: Floats,
-    pit: Floats,
-    below: Floats,
+    bias: Floats, crps: Floats, log_score: Floats, inside: Floats, width: Floats, pit: Floats
 ) -> Floats:
     """A row for each lab, and a column for each of `LAB_SCORES`."""
-    return np.column_stack(
-        [np.abs(bias), bias, crps, log_score, inside, np.diff(band), pit, band, below]
-    )
+    return np.column_stack([np.abs(bias), bias, crps, log_score, inside, width, pit])

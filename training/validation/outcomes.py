@@ -1,7 +1,7 @@
 """What happened after a cutoff. All times are days from that cutoff."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
@@ -37,10 +37,15 @@ class Outcomes:
     lab_days: Floats
     lab_values: Floats
     lab_in_hospital: Flags
-    lab_days_in: Floats
+    lab_days_in: Floats = field(default_factory=lambda: np.empty(0))
     """How long the patient had been in hospital when the lab was drawn; 0 at home."""
-    days_in: Floats
+    days_in: Floats = field(default_factory=lambda: np.empty(0))
     """The same at the cutoff."""
+
+    def __post_init__(self) -> None:
+        for name, size in (("lab_days_in", len(self.lab_days)), ("days_in", len(self))):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(size))
 
     def __len__(self) -> int:
         return len(self.patient)

@@ -1,6 +1,7 @@
 """The design of one validation, and the spans of time that are scored."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from hemocast.errors import InputError, Problem
 from training.fit import FitOptions
@@ -17,7 +18,7 @@ BASELINES = ("last_value", "regression", "boosting", "lace")
 
 @dataclass(frozen=True)
 class Plan:
-    """How to validate. Only `scheduler` and `workers` leave the results unchanged."""
+    """How to validate. Only `scheduler`, `workers` and `checkpoint` leave the results unchanged."""
 
     folds: int = 5
     repeats: int = 1
@@ -32,6 +33,8 @@ class Plan:
     fit: FitOptions = field(default_factory=FitOptions)
     scheduler: str | None = None
     workers: int | None = None
+    checkpoint: Path | None = None
+    """A folder to keep progress in, and to resume from. It holds patient data."""
 
     def __post_init__(self) -> None:
         least = {
@@ -52,6 +55,11 @@ class Plan:
         if problems:
             raise InputError(problems)
         object.__setattr__(self, "cutoffs", tuple(sorted(set(self.cutoffs))))
+
+
+def as_served(model: str) -> str:
+    """The name of a model's results when the service chooses each patient's index stay."""
+    return f"{model}, latest stay"
 
 
 def windows_after(cutoff: int) -> list[tuple[int, int]]:

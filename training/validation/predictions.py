@@ -18,6 +18,8 @@ class Predictions:
     """Probabilities, keyed `readmission_30` or `death_365`, or as the fields of `Outcomes`."""
     ranks: dict[str, Floats] = field(default_factory=dict)
     """Scores that order patients, where they are not the probabilities: LACE's points."""
+    tails: dict[str, Floats] = field(default_factory=dict)
+    """For each view, the `TAIL_FIGURES` of every lab."""
 
     def select(self, rows: Flags, outcomes: Outcomes) -> "Predictions":
         labs = rows[outcomes.lab_row]
@@ -25,6 +27,7 @@ class Predictions:
             {name: values[labs] for name, values in self.labs.items()},
             {name: values[rows] for name, values in self.risks.items()},
             {name: values[rows] for name, values in self.ranks.items()},
+            {name: values[labs] for name, values in self.tails.items()},
         )
 
 
@@ -45,9 +48,10 @@ def merge_folds(folds: Sequence[tuple[Flags, Predictions]], outcomes: Outcomes) 
     """
     merged = Predictions()
     rows = [chosen for chosen, _ in folds]
-    places = ([chosen[outcomes.lab_row] for chosen in rows], rows, rows)
+    labs = [chosen[outcomes.lab_row] for chosen in rows]
+    places = (labs, rows, rows, labs)
     sources = _by_field([part for _, part in folds])
-    targets = (merged.labs, merged.risks, merged.ranks)
+    targets = (merged.labs, merged.risks, merged.ranks, merged.tails)
     for target, groups, masks in zip(targets, sources, places, strict=True):
         for name, first in groups[0].items():
             if all(name in group for group in groups):
@@ -62,4 +66,5 @@ def _by_field(parts: Sequence[Predictions]) -> list[list[dict[str, Floats]]]:
         [part.labs for part in parts],
         [part.risks for part in parts],
         [part.ranks for part in parts],
+        [part.tails for part in parts],
     ]

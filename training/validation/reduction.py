@@ -1,12 +1,13 @@
 """From one patient's simulated paths to the few numbers that are scored, so no paths are kept."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hemocast.forecast import Forecast
 from sampler.simulate.paths import DEAD, HOME, HOSPITAL, Paths
-from training.validation.lab_scores import LAB_SCORES, score_samples
+from training.validation.lab_scores import score_samples, tails_of_samples
 from training.validation.outcomes import Flags, Floats, Outcomes, Positions
 from training.validation.plan import VIEWS, YEAR, horizons_after, windows_after
 from training.validation.predictions import Predictions
@@ -48,7 +49,7 @@ def reduce_paths(
         for risk in answers:
             if risk.within_days in horizons_after(outcomes.cutoff):
                 risks[f"{event}_{risk.within_days}"] = np.array([risk.probability])
-    return Predictions(_score_labs(paths, outcomes, row), risks)
+    return replace(_score_labs(paths, outcomes, row), risks=risks)
 
 
 def _cut_at(paths: Paths, time: float) -> tuple[int, Flags]:
@@ -62,11 +63,9 @@ def _in_hospital(paths: Paths, start: int, last: int) -> Flags:
     return np.asarray(admitted | (paths.state[start] == HOSPITAL))
 
 
-def _score_labs(paths: Paths, outcomes: Outcomes, row: int) -> dict[str, Floats]:
+def _score_labs(paths: Paths, outcomes: Outcomes, row: int) -> Predictions:
     labs = outcomes.labs_of(row)
     times, values = outcomes.lab_days[labs], outcomes.lab_values[labs]
-    if not len(times):
-        return {**{view: np.empty((0, len(LAB_SCORES))) for view in VIEWS}, "nearby": np.empty(0)}
     days, inside = np.rint(times).astype(np.intp), outcomes.lab_in_hospital[labs]
     living, pooled = _samples(paths, days, None)
     alike = living.copy()
@@ -79,11 +78,11 @@ def _score_labs(paths: Paths, outcomes: Outcomes, row: int) -> dict[str, Floats]
             chosen = readings.like(times[lab], outcomes.lab_days_in[labs][lab], FEWEST_PATHS)
             alike[:, lab, : len(chosen)] = readings.true[chosen], readings.measured[chosen]
             pooled[lab] = (readings.day[chosen] != days[lab]).any()
-    scores = {
-        view: score_samples(true, measured, values).astype(np.float32)
-        for view, (true, measured) in zip(VIEWS, (living, alike), strict=True)
-    }
-    return {**scores, "nearby": pooled.astype(np.float32)}
+    scores = Predictions({"nearby": pooled.astype(np.float32)})
+    for view, (true, measured) in zip(VIEWS, (living, alike), strict=True):
+        scores.labs[view] = score_samples(true, measured, values).astype(np.float32)
+        scores.tails[view] = tails_of_samples(measured).astype(np.float32)
+    return scores
 
 
 def _samples(paths: Paths, days: Positions, place: int | None) -> tuple[Floats, Flags]:

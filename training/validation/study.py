@@ -1,14 +1,16 @@
 """A cohort laid out for validation, with what was known at each cutoff apart from what followed."""
 
+import sys
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hemocast.errors import HemocastError, InputError
+from hemocast.normalize import build_timeline
 from hemocast.timeline import Timeline
-from training.cohort.member import Cohort
+from training.cohort.member import Cohort, Member
 from training.validation.estimate import SMALLEST_CELL
 from training.validation.outcomes import Flags, Outcomes, Positions, observe
 from training.validation.plan import Plan
@@ -23,6 +25,8 @@ class Landmark:
 
     known: Sequence[Timeline]
     outcomes: Outcomes
+    latest: Mapping[int, Timeline] = field(default_factory=dict)
+    """By row, what the service sees where it would take a later stay for the index stay."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,12 @@ def prepare(cohort: Cohort, plan: Plan) -> Study:
                 reasons[REFUSED] += 1
         if len(known) >= SMALLEST_CELL:
             outcomes = observe(timelines, list(known), cutoff)
-            landmarks[cutoff] = Landmark(list(known.values()), outcomes)
+            latest = {
+                row: served
+                for row, (patient, timeline) in enumerate(known.items())
+                if (served := _from_latest_stay(cohort.members[patient], timeline))
+            }
+            landmarks[cutoff] = Landmark(list(known.values()), outcomes, latest)
     if not landmarks:
         raise HemocastError(
             f"Fewer than {SMALLEST_CELL} patients are followed past day {plan.cutoffs[0]}, so "
@@ -72,6 +81,21 @@ def prepare(cohort: Cohort, plan: Plan) -> Study:
         )
     folds, examples = assign_folds(timelines, plan), _choose_examples(timelines, plan)
     return Study(plan, cohort.has_death_data, timelines, folds, landmarks, left_out, examples)
+
+
+def _from_latest_stay(member: Member, known: Timeline) -> Timeline | None:
+    """The history with no stay marked, as an EHR sends it; None if its index stay is the same."""
+    if known.index == len(known.admitted) - 1:
+        return None
+    history = member.follow_up.history
+    stays = tuple(stay.model_copy(update={"index": False}) for stay in history.stays)
+    history = history.model_copy(update={"stays": stays, "as_of": known.as_of})
+    limits = {"max_stays": sys.maxsize, "max_labs": sys.maxsize}
+    try:
+        served = build_timeline(history, member.zone, rules=known.rules, **limits)
+    except InputError:
+        return None
+    return served if served.index_discharge > known.index_discharge else None
 
 
 def assign_folds(timelines: Sequence[Timeline], plan: Plan) -> Positions:

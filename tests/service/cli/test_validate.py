@@ -1,9 +1,12 @@
 import base64
+import csv
 import json
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hemocast.archive import starter_model
@@ -87,6 +90,38 @@ def test_score_only_leaves_the_card_alone_and_no_stale_report(hemocast, cohort, 
     assert [path.name for path in Path("out").iterdir()] == ["metrics.json"]
     assert list(json.loads(Path("out/metrics.json").read_text())["headline"]["methods"]) == [stored]
     assert card_of(hemocast, stored) == before
+
+
+def test_the_held_out_predictions_give_the_scores_again(hemocast, stored):
+    members = list(simulate_members(40, seed=1))
+    patient = members[0].history.patient.model_copy(update={"id": "=1+1"})
+    members[0] = replace(
+        members[0], history=members[0].history.model_copy(update={"patient": patient})
+    )
+    write_cohort(Path("cohort"), members, Provenance(synthetic=True))
+    command = ("validate", "cohort", "--out", "out", "--model", stored, "--score-only", *QUICK)
+    run = hemocast(*command, "--cutoffs", 0, "--predictions")
+    assert "They hold patient data" in run.err
+    tables = []
+    for name in ("risks", "labs"):
+        path = Path(f"out/{name}.patient-data.csv")
+        assert path.stat().st_mode & 0o077 == 0
+        tables.append(list(csv.DictReader(path.read_text("utf-8-sig").splitlines())))
+    risks, labs = tables
+    scored = json.loads(Path("out/metrics.json").read_text())["cutoffs"]["0"]
+    by_id = {row["patient_id"].removeprefix("'"): row for row in risks}
+    assert by_id["=1+1"]["patient_id"] == "'=1+1"
+    for member in members:
+        later = member.timeline().admitted[member.timeline().admitted > 0]
+        day = by_id[member.history.patient.id]["readmitted_day"]
+        assert float(day or "inf") == pytest.approx(later.min(initial=np.inf), abs=1e-3)
+    mean = scored["readmission"]["30"]["methods"][stored]["mean_risk"]["value"]
+    assert np.mean([float(row["readmission_30"]) for row in risks]) == pytest.approx(mean, abs=1e-4)
+    errors = [float(r["median"]) - float(r["value"]) for r in labs if r["view"] == "given_state"]
+    pooled = scored["hemoglobin"]["days_1_365"]["methods"][stored]["given_state"]["pooled"]
+    assert np.abs(errors).mean() == pytest.approx(pooled["error"]["value"], abs=1e-4)
+    hemocast(*command, "--cutoffs", 0)
+    assert [path.name for path in Path("out").iterdir()] == ["metrics.json"]
 
 
 @pytest.mark.parametrize(

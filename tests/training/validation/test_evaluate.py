@@ -1,5 +1,8 @@
+import gzip
+import json
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,15 +10,19 @@ import pytest
 from hemocast.archive import starter_model
 from hemocast.errors import HemocastError, InputError, Problem
 from hemocast.history import Lab, Options, Stay
+from hemocast.normalize import build_timeline
 from sampler.forecaster import Forecaster
 from sampler.presets import preset
 from training.cohort.member import Cohort, Member
 from training.cohort.simulated.mechanistic import simulate_members
-from training.validation import Plan, folds, validate
+from training.validation import Plan, Validation, folds, validate
 from training.validation.comparators.features import tabulate
 from training.validation.folds import Fold, run_fold
+from training.validation.headline import card_summary
+from training.validation.report import render_report
 from training.validation.study import ENDED, REFUSED, prepare
 
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 LIGHT = Plan(folds=2, cutoffs=(0,), trajectories=100, resamples=100, baselines=False, examples=0)
 
 
@@ -165,3 +172,81 @@ def test_a_model_tested_on_its_own_patients_is_flagged(cohort, starter):
     own = replace(starter, cohort={**starter.cohort, "patients": 40, "labs": labs})
     cautions = validate(cohort, {"own": own, "other": starter}, LIGHT).metrics["cautions"]
     assert [text.split()[0] for text in cautions if "these very patients" in text] == ["own"]
+
+
+def test_the_services_choice_of_index_stay_is_scored_too(cohort, starter):
+    def back_in_intensive_care(member):
+        start = member.timeline().index_discharge + timedelta(days=20)
+        stay = Stay(admitted=start, discharged=start + timedelta(days=4), icu_days=2.0)
+        history = member.history.model_copy(update={"stays": (*member.history.stays, stay)})
+        return replace(member, history=history)
+
+    calm = [m for m in cohort.members if m.timeline().end > 99 and m.timeline().admitted[-1] < 0]
+    members = (*map(back_in_intensive_care, calm[:3]), *calm[3:])
+    plan = replace(LIGHT, cutoffs=(0, 30), examples=40)
+    validation = validate(Cohort(members), {"starter": starter}, plan)
+    start, later = validation.metrics["cutoffs"].values()
+    assert "latest_stay" not in start
+    assert later["latest_stay"]["patients_with_a_later_index_stay"] == 3
+    assert list(later["readmission"]["30"]["methods"]) == ["starter"]
+    (served,), (pinned,) = validation.scored[30].risks("readmission_30").values()
+    assert (served != pinned).tolist() == [True] * 3 + [False] * (len(calm) - 3)
+
+    as_of = members[0].timeline_at(30).as_of
+    stays = [stay.model_copy(update={"index": False}) for stay in members[0].history.stays]
+    sent = build_timeline(members[0].history.model_copy(update={"as_of": as_of, "stays": stays}))
+    options = Options(trajectories=100, horizon_days=335, seed=folds._seed(plan.seed, 0, 0, 30))
+    assert sent.end == pytest.approx(6)
+    answer = Forecaster(starter).forecast(sent, options)
+    assert served[0] == pytest.approx(answer.readmission[1].probability)
+
+
+class KilledError(Exception):
+    pass
+
+
+def test_a_killed_validation_resumes_and_gives_the_same_figures(
+    cohort, starter, monkeypatch, tmp_path
+):
+    fits, doomed = [], [2]
+
+    def fit(timelines, specification, options, **_):
+        fits.append(options.checkpoint.exists())
+        options.checkpoint.write_text("progress")
+        if len(fits) in doomed:
+            raise KilledError
+        return starter
+
+    monkeypatch.setattr(folds, "fit", fit)
+    plan = replace(LIGHT, folds=3, cutoffs=(0, 90), examples=6, checkpoint=tmp_path / "kept")
+    candidates = {"paper": preset("paper")}
+    with pytest.raises(KilledError):
+        validate(cohort, candidates, plan)
+    (finished,) = plan.checkpoint.glob("*.fold")
+    assert finished.stat().st_mode & 0o077 == 0
+    resumed = validate(cohort, candidates, replace(plan, workers=1))
+    assert fits == [False, False, True, False]
+
+    whole = validate(cohort, candidates, replace(plan, checkpoint=tmp_path / "other"))
+    for part in ("cutoffs", "fits", "headline"):
+        assert resumed.metrics[part] == whole.metrics[part]
+    for ours, theirs in zip(resumed.examples, whole.examples, strict=True):
+        assert ours.forecasts[0].readmission == theirs.forecasts[0].readmission
+
+    # A damaged file costs its fold; another cohort or seed can use none of them.
+    finished.write_bytes(finished.read_bytes()[:-50])
+    shorter = Cohort((with_another_future(cohort.members[0], 30), *cohort.members[1:]))
+    for patients, seed, count in ((cohort, 1, 1), (shorter, 1, 3), (cohort, 2, 3)):
+        before = len(fits)
+        validate(patients, candidates, replace(plan, seed=seed))
+        assert len(fits) - before == count
+
+
+def test_metrics_of_the_first_format_still_make_a_report():
+    stored = gzip.decompress((FIXTURES / "metrics-format-1.json.gz").read_bytes())
+    metrics = json.loads(stored)
+    report = render_report(Validation(metrics, ()))
+    assert metrics["format"] == 1
+    assert f"{metrics['headline']['methods']['starter']['crps']['value']:.2f}" in report
+    assert "into their stay" not in report
+    assert card_summary(metrics, "starter")["format"] == 1

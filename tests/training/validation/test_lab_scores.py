@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from training.validation.lab_scores import LAB_SCORES, score_normal, score_samples
+from training.validation.lab_scores import (
+    LAB_SCORES,
+    score_normal,
+    score_samples,
+    tails_of_normal,
+    tails_of_samples,
+)
 
 
 def named(scores):
@@ -34,9 +40,6 @@ def test_samples_are_scored_as_the_definitions_say():
             "coverage_90": np.mean(np.abs(randomized - 0.5) < 0.45),
             "width_90": q95 - q05,
             "pit": (np.sum(labs < value) + 0.5) / (size + 1),
-            "lower_90": q05,
-            "upper_90": q95,
-            "below_8": np.mean(labs < 8),
         }
         assert {name: scores[name][row] for name in expected} == pytest.approx(
             expected, rel=1e-5, abs=1e-4
@@ -57,9 +60,6 @@ def test_normal_scores_agree_with_integration():
         "coverage_90": 1,
         "width_90": normal.ppf(0.95) - normal.ppf(0.05),
         "pit": normal.cdf(11.2),
-        "lower_90": normal.ppf(0.05),
-        "upper_90": normal.ppf(0.95),
-        **{f"below_{low}": normal.cdf(low) for low in (7, 8, 10)},
     }
     assert {name: value[0] for name, value in scores.items()} == pytest.approx(expected)
 
@@ -71,3 +71,12 @@ def test_thirty_paths_bias_neither_coverage_nor_crps():
     scores = named(score_samples(true, true + random.normal(0, 0.5, true.shape), observed))
     for name, truth in {"coverage_90": 0.9, "coverage_50": 0.5, "crps": 1.3 / np.pi**0.5}.items():
         assert abs(scores[name].mean() - truth) < 4 * stats.sem(scores[name]), name
+
+
+def test_tails_are_the_bands_ends_and_the_chances_of_a_low_lab():
+    normal = stats.norm(9, 1.5)
+    expected = [*normal.ppf([0.05, 0.95]), *normal.cdf([7, 8, 10])]
+    assert tails_of_normal(np.array([9.0]), np.array([1.5]))[0] == pytest.approx(expected)
+    # A path that does not count must not dilute the chance.
+    samples = np.concatenate([np.full(500, np.nan), normal.ppf(np.arange(1, 2000) / 2000)])
+    assert tails_of_samples(samples[None])[0] == pytest.approx(expected, abs=1e-3)

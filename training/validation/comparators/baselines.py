@@ -12,7 +12,7 @@ from training.validation.comparators.learners import (
     boosting,
     regression,
 )
-from training.validation.lab_scores import score_normal
+from training.validation.lab_scores import score_normal, tails_of_normal
 from training.validation.metrics.censoring import status_at
 from training.validation.outcomes import Event, Flags, Floats, Outcomes, Positions
 from training.validation.plan import BASELINES, VIEWS, horizons_after, windows_after
@@ -40,8 +40,9 @@ def predict_baselines(
         for rows in (~held_out, held_out)
     )
     for view in VIEWS:
-        for name, scores in _hemoglobin(old, trained, new, tested, view, seed):
-            answers[name].labs[view] = scores
+        for name, mean, spread in _hemoglobin(old, trained, new, tested, view, seed):
+            answers[name].labs[view] = score_normal(mean, spread, tested.lab_values)
+            answers[name].tails[view] = tails_of_normal(mean, spread)
     for key, status, weights in _events(trained, has_death_data):
         for name, risk in _risks(old, status, weights, new, seed, trained.cutoff == 0):
             answers[name].risks[key] = risk
@@ -56,7 +57,7 @@ def predict_baselines(
 
 def _hemoglobin(
     old: Features, trained: Outcomes, new: Features, tested: Outcomes, view: str, seed: int
-) -> Iterator[tuple[str, Floats]]:
+) -> Iterator[tuple[str, Floats, Floats]]:
     """Each method's point forecast, with a normal spread learned from its held-out errors."""
     if not len(trained.lab_values):
         return
@@ -81,7 +82,7 @@ def _hemoglobin(
         # Five patients' worth of the overall variance steadies a thin group.
         total = np.bincount(group, weights * squares, groups) + 5 * np.average(squares, 0, weights)
         spread = np.sqrt(total / (np.bincount(group, weights, groups) + 5)).clip(LEAST_SPREAD)
-        yield name, score_normal(learned.new, spread[new_group], tested.lab_values)
+        yield name, learned.new, spread[new_group]
 
 
 def _spread_group(outcomes: Outcomes, view: str) -> Positions:

@@ -14,12 +14,13 @@ from training.validation.estimate import (
     rounded,
     weighted_means,
 )
-from training.validation.lab_scores import AVERAGED, LAB_SCORES
+from training.validation.lab_scores import LAB_SCORES
 from training.validation.metrics.low_values import low_value_metrics
 from training.validation.metrics.sample import Sample
 from training.validation.outcomes import Flags
 from training.validation.plan import PERIODS, VIEWS
 
+AVERAGED = tuple(name for name in LAB_SCORES if name != "pit")
 NORMAL_SCORES = np.linspace(-3, 3, 49)
 
 

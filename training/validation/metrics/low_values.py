@@ -13,7 +13,7 @@ from training.validation.estimate import (
     ratio,
     rounded,
 )
-from training.validation.lab_scores import LAB_SCORES, LOW_VALUES
+from training.validation.lab_scores import LOW_VALUES, TAIL_FIGURES
 from training.validation.metrics.sample import Sample
 from training.validation.outcomes import Flags, Floats, Positions
 from training.validation.plan import VIEWS
@@ -26,14 +26,14 @@ def low_value_metrics(sample: Sample, labs: Flags) -> Document:
     """By threshold and view. Intervals resample patients, as low labs come in runs."""
     patients, owner = np.unique(sample.outcomes.lab_row[labs], return_inverse=True)
     counts, tables = sample.counts[patients], {}
-    by_view = {view: sample.labs(view) for view in VIEWS}
+    by_view = {view: sample.tails(view) for view in VIEWS}
     for threshold in LOW_VALUES:
         low = 1.0 * (sample.outcomes.lab_values[labs] < threshold)
         observed = _mean(low, np.ones(len(low)), owner, counts)
         methods: dict[str, Document] = {}
         for view in VIEWS:
             for method, scores in by_view[view].items():
-                chances = scores[:, labs, LAB_SCORES.index(f"below_{threshold}")]
+                chances = scores[:, labs, TAIL_FIGURES.index(f"below_{threshold}")]
                 mean, brier = (
                     _mean(values.mean(axis=0), np.ones(len(low)), owner, counts)
                     for values in (chances, (chances - low) ** 2)

@@ -24,9 +24,17 @@ class Sample:
         }
         return Sample(self.outcomes.select(rows), self.counts[rows], predictions, self.models)
 
+    def of(self, methods: tuple[str, ...]) -> "Sample":
+        models = tuple(method for method in methods if method in self.models)
+        predictions = {method: self.predictions[method] for method in methods}
+        return Sample(self.outcomes, self.counts, predictions, models)
+
     def labs(self, key: str) -> dict[str, Floats]:
         """For each method that has this key, an array whose first axis is the split."""
         return self._stack("labs", key)
+
+    def tails(self, view: str) -> dict[str, Floats]:
+        return self._stack("tails", view)
 
     def risks(self, key: str) -> dict[str, Floats]:
         return self._stack("risks", key)

@@ -24,6 +24,7 @@ def render_report(validation: Validation) -> str:
             "recovery": window_figures.auc_by_window(metrics, "recovery"),
             "hospitalization": window_figures.auc_by_window(metrics, "hospitalization"),
             "recovery_calibration": risk_figures.recovery_calibration(metrics),
+            "low_values": risk_figures.low_value_calibration(metrics),
             "calibration": risk_figures.event_calibration(metrics),
             "decisions": risk_figures.decision_curves(metrics),
             "patients": patient_figure.example_patients(validation.examples),

@@ -6,11 +6,13 @@ from matplotlib.axes import Axes
 
 from training.validation.estimate import Document
 from training.validation.headline import find
+from training.validation.plan import VIEWS
 from training.validation.report.canvas import (
     GUIDE,
     draw_estimates,
     finish,
     first_cutoff,
+    label,
     method_style,
     panels,
 )
@@ -47,6 +49,20 @@ def event_calibration(metrics: Document) -> str | None:
     return finish(figure, grid.flat)
 
 
+def low_value_calibration(metrics: Document) -> str | None:
+    tables = find(first_cutoff(metrics), "hemoglobin", "days_1_365").get("low_values")
+    if not tables:
+        return None
+    figure, grid = panels(len(VIEWS), len(tables), 2.9)
+    for view, row in zip(VIEWS, grid, strict=True):
+        for (threshold, table), axes in zip(tables.items(), row, strict=True):
+            methods = {method: results[view] for method, results in table["methods"].items()}
+            _calibration(axes, metrics, {"methods": methods})
+            axes.set_title(f"Under {threshold} g/dL, {label(view).lower()}", fontsize=8.5)
+        row[0].set_ylabel("Observed share")
+    return finish(figure, grid.flat)
+
+
 def _calibration(axes: Axes, metrics: Document, table: Document, top: float = 0.1) -> None:
     for method, results in table.get("methods", {}).items():
         if not (bins := results.get("calibration")):
@@ -57,7 +73,7 @@ def _calibration(axes: Axes, metrics: Document, table: Document, top: float = 0.
             draw_estimates(axes, predicted, estimates, **style)
         else:
             axes.plot(predicted, [point["observed"] for point in bins], **style)
-        top = max(top, *predicted, *(point["upper"] for point in bins))
+        top = max(top, *predicted, *(point["upper"] or point["observed"] for point in bins))
     axes.axline((0, 0), slope=1, **GUIDE)
     limits = (-0.02 * top, 1.04 * top)
     axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="Predicted probability")

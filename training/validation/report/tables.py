@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from training.validation.estimate import Document
 from training.validation.headline import LINES, NOT_FORECAST, find
-from training.validation.plan import PERIODS, VIEWS
+from training.validation.plan import PERIODS, VIEWS, as_served
 from training.validation.report.canvas import first_cutoff, label
 
 LAB_COLUMNS = {
@@ -103,6 +103,53 @@ def places(metrics: Document) -> Table:
             area = find(cutoff, "hospitalization_in_year", "methods", model, "auc")
             rows.append([model, *((error, ".2f") for error in errors), (area, ".3f")])
     return Table(["", "All labs", "At home", "In hospital", "AUC, any hospitalization"], rows)
+
+
+def low_values(metrics: Document) -> Table:
+    columns = {
+        "mean_risk": ("Mean chance", ".1%"),
+        "mean_risk_minus_observed": ("Minus observed", ".1%"),
+        "brier": ("Brier", ".4f"),
+        "scaled_brier": ("Scaled Brier", ".3f"),
+    }
+    rows: list[Row] = []
+    year = find(first_cutoff(metrics), "hemoglobin", "days_1_365")
+    for threshold, table in year.get("low_values", {}).items():
+        size = f"{table['events']:,} of {year['labs']:,} labs"
+        rows.append(
+            [f"Under {threshold} g/dL ({size}, in {table['patients_with_event']:,} patients)"]
+        )
+        rows.append(["Observed", (table["observed"], ".1%"), *[""] * (len(columns) - 1)])
+        rows += _by_method(table, columns, "given_state")
+    return Table(_headings("", columns), rows)
+
+
+def latest_stay(metrics: Document) -> Table:
+    columns = {
+        "CRPS": (("hemoglobin",), ("unconditional", "per_patient", "crps"), ".3f"),
+        "CRPS, given state": (("hemoglobin",), ("given_state", "per_patient", "crps"), ".3f"),
+        "30-day readmission: mean risk": (("readmission", "30"), ("mean_risk",), ".1%"),
+        "AUC": (("readmission", "30"), ("auc",), ".3f"),
+        "Brier": (("readmission", "30"), ("brier",), ".3f"),
+    }
+    rows: list[Row] = []
+    for day, cutoff in metrics["cutoffs"].items():
+        if not (latest := cutoff.get("latest_stay")):
+            continue
+        moved = f"{latest['patients_with_a_later_index_stay']:,} of {cutoff['patients']:,}"
+        rows.append([f"From day {day} (another index stay for {moved} patients)"])
+        for model in metrics["models"]:
+            for title, *method in (
+                (f"{model}, first stay", "methods", model),
+                (as_served(model), "methods", as_served(model)),
+                ("Latest minus first", "differences", as_served(model), model),
+            ):
+                cells = [
+                    (find(latest, *table, *method, *metric), style)
+                    for table, metric, style in columns.values()
+                ]
+                rows.append([title, *cells])
+    return Table(["", *columns], rows)
 
 
 def risks(cutoff: Document, event: str) -> Table:
