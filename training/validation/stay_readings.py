@@ -47,5 +47,5 @@ def stay_readings(paths: Paths, days_in_at_cutoff: float) -> StayReadings:
     days = np.arange(len(paths.state), dtype=np.int16)[:, None]
     first_day = np.maximum.accumulate(paths.admitted * days)[day, path]
     # An admission falls anywhere in the day before its first reading.
-    days_in = day - first_day + np.where(first_day > 0, 0.5, days_in_at_cutoff)
+    days_in = np.where(first_day > 0, 0.5, days_in_at_cutoff) + (day - first_day).astype(float)
     return StayReadings(path, day, days_in, paths.hemoglobin[day, path], paths.lab[day, path])
