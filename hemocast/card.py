@@ -26,6 +26,11 @@ class ModelCard(BaseModel):
     diagnostics: dict[str, Any] = Field(description="Convergence, and each parameter's posterior.")
     validation: dict[str, Any] | None = Field(None, description="Null until it is validated.")
 
+    def __repr__(self) -> str:
+        return f"<ModelCard {self.id}: {', '.join(type(self).model_fields)}>"
+
+    __str__ = __repr__
+
     @classmethod
     def of(cls, model: FittedModel) -> Self:
         return cls(

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from hemocast.card import ModelCard
 from hemocast.documents import (
@@ -26,6 +26,7 @@ from hemocast.errors import InputError, Problem, ServiceError
 from hemocast.exchange import exchange
 from hemocast.forecast import Forecast, ReadmissionForecast
 from hemocast.history import History, Options
+from hemocast.parsing.plain import to_plain
 
 Record = History | Mapping[str, Any]
 """A native history, or a FHIR Bundle as parsed JSON."""
@@ -171,16 +172,13 @@ class Client:
     ) -> httpx.Response:
         if isinstance(options, Options):
             options = options.model_dump(exclude_unset=True)
-        query = {
-            "as_of": as_of.isoformat() if isinstance(as_of, date) else as_of,
-            **(options or {}),
-        }
+        query = to_plain({"as_of": as_of, **(options or {})})
         headers = {
             "Content-Type": "application/json",
             # One key for every try, so that a lost answer does not store a second forecast.
             "Idempotency-Key": idempotency_key or str(uuid.uuid4()),
         }
-        content = body if isinstance(body, bytes) else json.dumps(body, default=_plain).encode()
+        content = body if isinstance(body, bytes) else json.dumps(to_plain(body)).encode()
         given = {name: value for name, value in query.items() if value is not None}
         return self._send("POST", path, given, headers, content)
 
@@ -221,16 +219,3 @@ def _path(collection: str, id: str) -> str:
     if not isinstance(id, str) or not id.strip("."):
         raise InputError(Problem("id", "is missing; a forecast that was not stored has none"))
     return f"v1/{collection}/{quote(id, safe='')}"
-
-
-def _plain(value: object) -> object:
-    """What `json` cannot write by itself. NaN is left for the service to refuse by its path."""
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return dict(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if hasattr(value, "__pydantic_serializer__"):
-        return TypeAdapter(type(value)).dump_python(value, mode="json", exclude_none=True)
-    raise InputError(Problem("", f"a {type(value).__name__} cannot be sent as JSON"))

@@ -1,6 +1,7 @@
 """The one exception tree. Every message says what went wrong and how to mend it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 
@@ -74,6 +75,32 @@ class MissingExtraError(HemocastError):
             f"This needs Hemocast's '{self.extra}' extra. "
             f"From the source folder, run: pip install '.[{self.extra}]'"
         )
+
+
+_EXTRA_OF = {
+    "arviz_stats": "train",
+    "duckdb": "train",
+    "matplotlib": "train",
+    "sklearn": "train",
+    "arviz": "notebook",
+    "pandas": "notebook",
+    "xarray": "notebook",
+    "psycopg": "postgres",
+    "dask": "cluster",
+    "distributed": "cluster",
+}
+
+
+@contextmanager
+def extras_explained() -> Iterator[None]:
+    """Turn the failed import of an optional library into what to install."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        extra = _EXTRA_OF.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        raise MissingExtraError(extra) from None
 
 
 class ServiceError(HemocastError):

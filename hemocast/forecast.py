@@ -1,9 +1,14 @@
 """What a forecast says. Days count from `as_of`, probabilities are 0–1, hemoglobin is in g/dL."""
 
 from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from hemocast.errors import extras_explained
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 IntendedUse = Literal["demonstration", "site"]
 
@@ -94,6 +99,11 @@ class Trajectory(_Part):
     p_dead: list[float] | None = Field(description="Null where the model has no death state.")
     sample_paths: list[SamplePath] = []
 
+    def __repr__(self) -> str:
+        return f"<Trajectory of {len(self.day)} days: {', '.join(type(self).model_fields)}>"
+
+    __str__ = __repr__
+
 
 class Diagnostics(_Part):
     """How the numbers were computed."""
@@ -119,9 +129,34 @@ class ReadmissionForecast(_Part):
     warnings: list[Notice]
     diagnostics: Diagnostics
 
+    def __repr__(self) -> str:
+        facts = [
+            *_near(30, "readmission", self.readmission),
+            *_near(365, "death", self.death),
+            *_near(90, "recovery", self.recovery.within if isinstance(self, Forecast) else None),
+            f"warnings: {len(self.warnings)}",
+        ]
+        use = ", a demonstration" if self.model.intended_use == "demonstration" else ""
+        origin = f"as of {self.as_of:%Y-%m-%d} by {self.model.id}{use}"
+        return f"<{type(self).__name__} {origin}: {'; '.join(facts)}>"
+
+    __str__ = __repr__
+
 
 class Forecast(ReadmissionForecast):
     """The full forecast."""
 
     recovery: Recovery
     trajectory: Trajectory
+
+    def plot(self) -> "Figure":
+        """Hemoglobin's bands beside the chances of recovery, readmission and death."""
+        with extras_explained():
+            from hemocast.plot import plot_forecast
+        return plot_forecast(self)
+
+
+def _near(days: int, event: str, risks: list[Risk] | None) -> list[str]:
+    """In words, the risk for the longest period of at most these days, if there is one."""
+    shown = [risk for risk in risks or () if risk.within_days <= days][-1:]
+    return [f"{event} {risk.probability:.1%} in {risk.within_days} days" for risk in shown]

@@ -16,7 +16,7 @@ from hemocast.forecast import IntendedUse, ModelReference
 from hemocast.timeline import NO_GAP, Rules
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FittedModel:
     """The posterior draws, and everything needed to forecast from them and to judge them."""
 
@@ -36,6 +36,15 @@ class FittedModel:
     credit: str | None = None
     """The source and licence of the training data."""
     validation: Mapping[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        facts = [
+            f"{self.cohort.get('patients', 0):,} patients",
+            "converged" if self.diagnostics.get("converged") else "NOT CONVERGED",
+            "with a validation" if self.validation else "not validated",
+            *(["a demonstration"] if self.intended_use == "demonstration" else []),
+        ]
+        return f"<{type(self).__name__} {self.id}: {', '.join(facts)}>"
 
     @cached_property
     def id(self) -> str:

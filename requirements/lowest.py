@@ -4,10 +4,11 @@ import re
 import tomllib
 from pathlib import Path
 
-EXTRAS = ("train", "postgres", "cluster")
+EXTRAS = ("train", "postgres", "cluster", "notebook")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 optional = [line for extra in EXTRAS for line in project["optional-dependencies"][extra]]
+optional = [line for line in optional if not line.startswith("hemocast[")]
 for requirement in project["dependencies"] + optional:
     bound = re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement)
     if bound is None:

@@ -10,18 +10,8 @@ from typing import Annotated
 
 import typer
 
-from hemocast.errors import HemocastError, MissingExtraError
+from hemocast.errors import HemocastError, extras_explained
 from service.cli import audit, cohort, db, keys, models, predict, serve, train, validate
-
-_EXTRA_OF = {
-    "arviz_stats": "train",
-    "duckdb": "train",
-    "matplotlib": "train",
-    "sklearn": "train",
-    "psycopg": "postgres",
-    "dask": "cluster",
-    "distributed": "cluster",
-}
 
 # Rich's tracebacks can print local variables, which hold patients' data.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -60,12 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
         # A name that the locale cannot spell is no reason to fail.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="hemocast")
-    except ModuleNotFoundError as error:
-        extra = _EXTRA_OF.get((error.name or "").partition(".")[0])
-        if extra is None:
-            raise
-        _fail(MissingExtraError(extra))
+        with extras_explained():
+            app(arguments, prog_name="hemocast")
     except HemocastError as error:
         _fail(error)
     except OSError as error:

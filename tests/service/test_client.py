@@ -7,6 +7,8 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import hemocast
@@ -86,6 +88,21 @@ def test_refusals_are_the_projects_own_errors(typed, history, changes, kind, fie
     with pytest.raises(kind) as caught:
         typed.predict(history)
     assert [problem.field for problem in caught.value.problems] == [field]
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_frames_go_in_and_nan_means_unknown(typed, history, library):
+    history["patient"] |= {"charlson": None, "renal_disease": None, "death_date": None}
+    expected = typed.predict(history)
+    unknown = {"charlson": float("nan"), "renal_disease": pd.NA, "death_date": pd.NaT}
+    framed = history | {
+        "patient": pd.Series(history["patient"] | unknown),
+        "stays": library.DataFrame(history["stays"]),
+        "hemoglobin": library.DataFrame(history["hemoglobin"]),
+    }
+    forecast = typed.predict(framed, as_of=pd.NaT)
+    assert forecast.model_dump(exclude={"id"}) == expected.model_dump(exclude={"id"})
+    assert any("charlson" in warning.message.lower() for warning in forecast.warnings)
 
 
 def test_keys_and_scopes(start_server, history):
