@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import orjson
 import typer
 from rich.progress import Progress, TimeElapsedColumn
 
@@ -99,8 +98,7 @@ def validate(
     from training.validation import validate as run
     from training.validation.candidates import speaking_for, specified
     from training.validation.headline import card_summary
-    from training.validation.report import render_report
-    from training.validation.report.held_out import LABS_FILE, RISKS_FILE, write_predictions
+    from training.validation.report.output import write_results
     from training.validation.resume import clear
 
     plan = Plan(
@@ -139,18 +137,9 @@ def validate(
 
         validation = run(members, candidates, plan, advance)
 
-    # What an earlier run wrote must not stand beside these metrics.
-    for name in ("report.html", RISKS_FILE, LABS_FILE):
-        (out / name).unlink(missing_ok=True)
-    (out / "metrics.json").write_bytes(orjson.dumps(validation.metrics, option=orjson.OPT_INDENT_2))
     _print_headline(validation.metrics)
-    say(f"Wrote {out / 'metrics.json'}")
-    if not score_only:
-        (out / "report.html").write_text(render_report(validation), encoding="utf-8")
-        say(f"Wrote {out / 'report.html'}")
-    if predictions:
-        write_predictions(validation, out)
-        say(f"Wrote {out / RISKS_FILE} and {out / LABS_FILE}. They hold patient data.")
+    for path in write_results(validation, out, report=not score_only, predictions=predictions):
+        say(f"Wrote {path}{'. It holds patient data.' if path.suffix == '.csv' else ''}")
     if stored and speaker:
         with open_store() as store:
             store.models.set_validation(stored.id, card_summary(validation.metrics, speaker))

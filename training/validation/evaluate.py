@@ -74,6 +74,10 @@ def validate(
     plan = plan or Plan()
     if not candidates or set(candidates) & set(BASELINES):
         raise HemocastError(f"Give at least one model, and name none {', '.join(BASELINES)}.")
+    rules = {model.rules for model in candidates.values() if isinstance(model, FittedModel)}
+    if len(rules) > 1:
+        raise HemocastError("These models join stays by different rules, so validate them apart.")
+    cohort = cohort.under(*rules) if rules else cohort
     study = prepare(cohort, plan)
     folds = _folds(plan, candidates)
     if plan.checkpoint:

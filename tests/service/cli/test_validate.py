@@ -101,7 +101,7 @@ def test_the_held_out_predictions_give_the_scores_again(hemocast, stored):
     write_cohort(Path("cohort"), members, Provenance(synthetic=True))
     command = ("validate", "cohort", "--out", "out", "--model", stored, "--score-only", *QUICK)
     run = hemocast(*command, "--cutoffs", 0, "--predictions")
-    assert "They hold patient data" in run.err
+    assert "It holds patient data" in run.err
     tables = []
     for name in ("risks", "labs"):
         path = Path(f"out/{name}.patient-data.csv")

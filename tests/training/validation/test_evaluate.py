@@ -1,6 +1,6 @@
 import gzip
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from hemocast.archive import starter_model
 from hemocast.errors import HemocastError, InputError, Problem
 from hemocast.history import Lab, Options, Stay
 from hemocast.normalize import build_timeline
+from hemocast.timeline import Rules
 from sampler.forecaster import Forecaster
 from sampler.presets import preset
 from training.cohort.member import Cohort, Member
@@ -250,3 +251,26 @@ def test_metrics_of_the_first_format_still_make_a_report():
     assert f"{metrics['headline']['methods']['starter']['crps']['value']:.2f}" in report
     assert "into their stay" not in report
     assert card_summary(metrics, "starter")["format"] == 1
+
+
+def test_a_stored_model_sees_stays_joined_by_its_own_rules(cohort, starter):
+    def transferred(member):
+        start = member.timeline().index_discharge + timedelta(hours=2)
+        stays = (*member.history.stays, Stay(admitted=start, discharged=start + timedelta(hours=1)))
+        history = member.history.model_copy(update={"stays": stays})
+        return replace(member, history=history, rules=Rules(6))
+
+    moved = Cohort(tuple(map(transferred, cohort.members)))
+    apart, joined = (
+        replace(starter, specification={**starter.specification, "rules": asdict(Rules(hours))})
+        for hours in (0, 6)
+    )
+    events = [
+        validate(moved, {"model": model}, LIGHT).metrics["cutoffs"]["0"]["readmission"]["7"][
+            "events"
+        ]
+        for model in (apart, joined)
+    ]
+    assert events[0] == 40 > 10 > events[1]
+    with pytest.raises(HemocastError, match="different rules"):
+        validate(moved, {"apart": apart, "joined": joined}, LIGHT)

@@ -71,13 +71,15 @@ def _recalibrate(odds: Floats, events: Floats, totals: Floats) -> Floats:
     return np.where(moving, np.nan, [slope, shift])
 
 
-def calibration_bins(risks: Floats, status: Floats, weights: Floats) -> list[Document]:
+def calibration_bins(
+    risks: Floats, status: Floats, weights: Floats, most: int = MOST_BINS
+) -> list[Document]:
     """Groups of equal size by risk, each with its observed share and a 95% Wilson interval.
 
     Patients are grouped within each split, and the groups' figures are averaged over the splits.
     """
     known = weights > 0
-    bins = min(MOST_BINS, int(known.sum()) // PATIENTS_PER_BIN)
+    bins = min(most, int(known.sum()) // PATIENTS_PER_BIN)
     if bins < 2:
         return []
     risks, status, weights = risks[:, known], status[known], weights[known]

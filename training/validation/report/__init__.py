@@ -1,21 +1,25 @@
 """The validation report: one HTML file that loads nothing from outside."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from training.validation.evaluate import Validation
 from training.validation.report import patient_figure, risk_figures, tables, window_figures
 from training.validation.report.canvas import journal_style
 
 
-def render_report(validation: Validation) -> str:
-    metrics = validation.metrics
-    environment = Environment(
-        loader=PackageLoader(__name__, "."),
+def templates(*packages: str) -> Environment:
+    """The templates of these packages, and then the parts and the style that reports share."""
+    return Environment(
+        loader=ChoiceLoader([PackageLoader(name, ".") for name in (*packages, __name__)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def render_report(validation: Validation) -> str:
+    metrics = validation.metrics
     with journal_style():
         figures = {
             "error": window_figures.error_by_window(metrics),
@@ -29,5 +33,5 @@ def render_report(validation: Validation) -> str:
             "decisions": risk_figures.decision_curves(metrics),
             "patients": patient_figure.example_patients(validation.examples),
         }
-    template = environment.get_template("report.html")
+    template = templates().get_template("report.html")
     return template.render(metrics=metrics, figures=figures, tables=tables)

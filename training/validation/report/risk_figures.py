@@ -25,7 +25,7 @@ def recovery_calibration(metrics: Document) -> str | None:
     figure, grid = panels(1, 4, 2.55, sharey=True)
     cells = [(window, kind) for window in windows for kind in kinds]
     for (window, kind), axes in zip(cells, grid[0], strict=False):
-        _calibration(axes, metrics, window[kind], top=1.0)
+        draw_calibration(axes, metrics, window[kind], top=1.0)
         axes.set_title(f"Days {window['start_day'] + 1}–{window['end_day']}, {kinds[kind]}")
     grid[0, 0].set_ylabel("Observed share")
     return finish(figure, grid.flat)
@@ -43,7 +43,7 @@ def event_calibration(metrics: Document) -> str | None:
         tables[f"Death, {longest} days"] = find(cutoff, "death", longest)
     figure, grid = panels(1, len(tables), 0.5 + 8 / len(tables))
     for (title, table), axes in zip(tables.items(), grid[0], strict=True):
-        _calibration(axes, metrics, table)
+        draw_calibration(axes, metrics, table)
         axes.set_title(title, fontsize=8.5)
     grid[0, 0].set_ylabel("Observed share")
     return finish(figure, grid.flat)
@@ -57,13 +57,13 @@ def low_value_calibration(metrics: Document) -> str | None:
     for view, row in zip(VIEWS, grid, strict=True):
         for (threshold, table), axes in zip(tables.items(), row, strict=True):
             methods = {method: results[view] for method, results in table["methods"].items()}
-            _calibration(axes, metrics, {"methods": methods})
+            draw_calibration(axes, metrics, {"methods": methods})
             axes.set_title(f"Under {threshold} g/dL, {label(view).lower()}", fontsize=8.5)
         row[0].set_ylabel("Observed share")
     return finish(figure, grid.flat)
 
 
-def _calibration(axes: Axes, metrics: Document, table: Document, top: float = 0.1) -> None:
+def draw_calibration(axes: Axes, metrics: Document, table: Document, top: float = 0.1) -> None:
     for method, results in table.get("methods", {}).items():
         if not (bins := results.get("calibration")):
             continue
