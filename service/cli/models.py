@@ -1,22 +1,27 @@
 """`hemocast models`"""
 
+import csv
+import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hemocast.errors import ModelError, NoActiveModelError
+from hemocast.errors import DamagedModelError, ModelError, NoActiveModelError
 from service.cli.console import print_json, print_table, say
 from service.cli.database import open_store
 from service.messages import NO_MODEL
 
 if TYPE_CHECKING:
+    from hemocast.model import FittedModel
     from hemocast.store import Store
 
 app = typer.Typer(no_args_is_help=True, help="Manage stored models.")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ModelArgument = Annotated[str | None, typer.Argument(help="Default: the active model.")]
 Force = Annotated[bool, typer.Option("--force", help="Even if the fit has not converged.")]
 
 
@@ -27,6 +32,22 @@ def resolve_id(store: "Store", given: str | None) -> str:
     if id := store.models.active_id():
         return id
     raise NoActiveModelError(NO_MODEL)
+
+
+def find_model(given: str | None) -> "FittedModel":
+    """The starter model, an exported file, or a stored one. Looking creates no database."""
+    from hemocast.archive import read_model, starter_model
+    from hemocast.settings import load_settings
+
+    if given == "starter":
+        return starter_model()
+    if given and (Path(given).is_file() or given.endswith(".hemocast")):
+        return read_model(given)
+    url = load_settings().database_url
+    if url.startswith("sqlite:///") and not Path(url.removeprefix("sqlite:///")).exists():
+        raise NoActiveModelError(NO_MODEL)
+    with open_store() as store:
+        return store.models.get(resolve_id(store, given))
 
 
 @app.command("list")
@@ -58,21 +79,79 @@ def list_models(as_json: AsJson = False) -> None:
 
 @app.command()
 def show(
-    id: Annotated[str | None, typer.Argument(help="Default: the active model.")] = None,
+    id: ModelArgument = None,
     as_json: AsJson = False,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="At a terminal too, go on to the whole card.")
+    ] = False,
 ) -> None:
-    """Show a model's card: cohort, specification, diagnostics and validation."""
+    """Show a model's summary, then its card: cohort, specification, diagnostics and validation."""
     with open_store() as store:
-        card = store.models.card(resolve_id(store, id)).model_dump(mode="json")
-    if as_json:
-        print_json(card)
+        id = resolve_id(store, id)
+        card = store.models.card(id).model_dump(mode="json")
+        if as_json:
+            print_json(card)
+            return
+        _print_summary(store, id)
+    print(f"\nEvery effect in natural units: hemocast models effects {id}")
+    # The card is hundreds of lines, which would scroll the summary off the screen.
+    if sys.stdout.isatty() and not whole:
+        print(f"The whole card: hemocast models show {id} --whole")
         return
     parameters = card["diagnostics"].pop("parameters", [])
-    print("\n".join(_outline(card)))
+    print("", *_outline(card), sep="\n")
     if parameters:
-        print()
+        print("\nThe parameters as the sampler codes them. These are not effects:")
         headings = ["name", "mean", "sd", "lower", "upper", "rhat", "ess_bulk", "ess_tail"]
         print_table(headings, ([row.get(name) for name in headings] for row in parameters))
+
+
+def _print_summary(store: "Store", id: str) -> None:
+    from training.interpretation.summary import summarize
+
+    try:
+        print(summarize(store.models.get(id)))
+    except DamagedModelError as error:  # The card is stored apart, and may help to replace it.
+        print(error)
+
+
+@app.command()
+def effects(
+    id: Annotated[
+        str | None,
+        typer.Argument(help="An id, an exported file or 'starter'. Default: the active model."),
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with every digit.")] = False,
+    level: Annotated[float, typer.Option(help="The intervals' probability.")] = 0.9,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also write a forest plot: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Show a model's effects as hazard ratios, g/dL and half-lives."""
+    from training.interpretation import effects as table
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise typer.BadParameter("end the name in .png, .svg or .pdf", param_hint="--plot")
+    model = find_model(id)
+    found = table.effects(model, level)
+    if plot:
+        from training.interpretation.forest import forest_plot
+
+        forest_plot(found, table.cautions(model)).savefig(plot, dpi=150)
+    headings = [field.name for field in fields(table.Effect)]
+    if as_csv:
+        from training.cohort.files.columns import escape_text
+
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(headings)
+        for row in map(astuple, found):
+            writer.writerow(escape_text(x) if x and isinstance(x, str) else x for x in row)
+    else:
+        print_table(headings[:-1], (astuple(effect)[:-1] for effect in found if effect.is_natural))
+        say(f"Posterior medians with {100 * level:g}% credible intervals. None shows a cause.")
+        say("--csv adds the parameters that have no natural unit.")
+    for caution in table.cautions(model):
+        say(caution)
 
 
 @app.command()

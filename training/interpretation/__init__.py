@@ -1,0 +1,1 @@
+"""Reading a fitted model: its effects, its draws, and the report of its fit."""
