@@ -99,7 +99,7 @@ class Patient(BaseModel):
 
 
 class Stay(BaseModel):
-    """One inpatient stay. Stays that overlap or touch are merged."""
+    """One inpatient stay. Stays that overlap, or are within the model's transfer gap, merge."""
 
     model_config = _CONFIG
 

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime, timedelta, tzinfo
+from statistics import median
 
 import numpy as np
 
@@ -213,7 +214,23 @@ def _distinct_labs(
             "Check their unit, and that none is a hematocrit."
         )
         warnings.append(Notice(code="unusual_hemoglobin", message=message, left_out=False))
+    if _look_molar([value for _, value in distinct]):
+        message = (
+            f"The hemoglobin values ({len(distinct)}) are all so low that they look like mmol/L. "
+            "They were used as g/dL; check their unit."
+        )
+        caution = "the hemoglobin values are so low that they may be in mmol/L"
+        warnings.append(
+            Notice(code="hemoglobin_looks_molar", message=message, left_out=False, caution=caution)
+        )
     return distinct
+
+
+def _look_molar(values: list[float]) -> bool:
+    """Severe anemia is transfused, so in g/dL a whole record seldom stays this low."""
+    if len(values) < 3:
+        return bool(values) and max(values) < 7
+    return max(values) < 11 and median(values) < 7.5
 
 
 def _prior_days(

@@ -1,7 +1,8 @@
 """The Charlson score from ICD codes.
 
 The code ranges are those of Quan et al., Medical Care 43(11), 2005 (enhanced ICD-9-CM, and
-ICD-10). The weights are Charlson's own of 1987, with no points for age.
+ICD-10). The weights are Charlson's own of 1987, with no points for age. Codes that were
+made later count where their forerunners did.
 """
 
 import re
@@ -106,6 +107,33 @@ CONDITIONS = (
 FLAGS = ("renal_disease", "metastatic_tumor", "other_cancer")
 """The conditions that are covariates in their own right."""
 
+# Our own reading of ICD-10-CM 2026, and of the last ICD-9-CM, against Quan's categories.
+NEWER_CODES = {
+    "heart_failure": ("", "I0981"),
+    "diabetes": ("2490-2493 2498 2499", "E080 E081 E086 E088 E089 E090 E091 E096 E098 E099 E11A"),
+    "complicated_diabetes": ("2494-2497", "E082-E085 E092-E095"),
+    "renal_disease": ("", "Z493"),
+    "other_cancer": ("2090-2093", "C4A C7A C86"),
+    "severe_liver_disease": ("", "I851 K7682"),
+    "metastatic_tumor": ("2097", "C7B"),
+}
+# Quan lists diabetes by its fourth character, which a record may leave off.
+_BARE_DIABETES = {("icd-9", "249"), ("icd-9", "250")} | {
+    ("icd-10", f"E{number:02}") for number in range(8, 15)
+}
+
+# Procedure classifications share the name, and their codes can look like diagnoses.
+_PROCEDURES = re.compile(r"pcs|proc|medicare/coding|vol3", re.IGNORECASE)
+_ICD = re.compile(r"(?<![a-z])(?:icd|cim|cie|cid)[-_ ]?(9|10)(?!\d)", re.IGNORECASE)
+_OTHER_NAMES: dict[str, CodeSystem] = {
+    **dict.fromkeys(("2.16.840.1.113883.6.103", "2.16.840.1.113883.6.2"), "icd-9"),
+    **dict.fromkeys(("2.16.840.1.113883.6.3", "2.16.840.1.113883.6.90", "kcd7"), "icd-10"),
+}
+# A dagger marks a cause, an asterisk its manifestation, and "!" an added detail. A pair may be
+# written as one code, and German records add the side or "G" for confirmed.
+_SEPARATORS = re.compile(r"[\s†‡*!+]+")
+_QUALIFIERS = ("G", "L", "R", "B")
+
 _FORMS = {
     "icd-9": (re.compile(r"(\d{3}|V\d\d|E\d{3})\.?\d{0,2}", re.ASCII), "428.0"),
     "icd-10": (re.compile(r"(QA0|[A-Z]\d[\dA-Z])\.?[\dA-Z]{0,4}", re.ASCII), "I50.9"),
@@ -115,8 +143,11 @@ _FORMS = {
 def _prefixes(ranges: str) -> Iterator[str]:
     for item in ranges.split():
         first, _, last = item.partition("-")
+        if not last:
+            yield first
+            continue
         letter = first.rstrip("0123456789")
-        low, high = (code.removeprefix(letter) for code in (first, last or first))
+        low, high = (code.removeprefix(letter) for code in (first, last))
         for number in range(int(low), int(high) + 1):
             yield f"{letter}{number:0{len(low)}}"
 
@@ -124,7 +155,9 @@ def _prefixes(ranges: str) -> Iterator[str]:
 def _by_prefix() -> dict[tuple[str, str], set[str]]:
     table: dict[tuple[str, str], set[str]] = {}
     for condition in CONDITIONS:
-        for system, ranges in (("icd-9", condition.icd9), ("icd-10", condition.icd10)):
+        newer9, newer10 = NEWER_CODES.get(condition.name, ("", ""))
+        listed = {"icd-9": f"{condition.icd9} {newer9}", "icd-10": f"{condition.icd10} {newer10}"}
+        for system, ranges in listed.items():
             for prefix in _prefixes(ranges):
                 table.setdefault((system, prefix), set()).add(condition.name)
     return table
@@ -133,29 +166,45 @@ def _by_prefix() -> dict[tuple[str, str], set[str]]:
 _BY_PREFIX = _by_prefix()
 
 
+def code_system_of(name: str) -> CodeSystem | None:
+    """The revision of ICD that a name, address or OID stands for, national editions included.
+
+    None means that the system is not understood, so its codes must be reported and not scored.
+    """
+    if match := _ICD.search(name):
+        return None if _PROCEDURES.search(name) else "icd-9" if match[1] == "9" else "icd-10"
+    return _OTHER_NAMES.get(name.strip().lower().removeprefix("urn:oid:"))
+
+
 def parse_code_system(value: object) -> CodeSystem:
-    spelling = re.sub(r"[-_ ]", "", value.lower()) if isinstance(value, str) else ""
-    if spelling in ("icd9", "icd9cm"):
-        return "icd-9"
-    if spelling in ("icd10", "icd10cm"):
-        return "icd-10"
+    if isinstance(value, str) and (system := code_system_of(value)):
+        return system
     raise ValueError(f"must be icd-9 or icd-10, not {quote(value)}")
+
+
+def _codes(written: str) -> list[str]:
+    words = (word.rstrip(".-") for word in _SEPARATORS.split(written.upper()))
+    return [word for word in words if word and word not in _QUALIFIERS]
 
 
 def check_code(system: CodeSystem, code: str) -> None:
     """Raise ValueError unless the code has its system's form, with or without the dot."""
     form, example = _FORMS[system]
-    if not form.fullmatch(code.strip().upper()):
+    codes = _codes(code)
+    if not codes or not all(map(form.fullmatch, codes)):
         raise ValueError(f"{quote(code)} is not an {system.upper()} code such as {example}")
 
 
 def find_conditions(diagnoses: Iterable[tuple[str, str]]) -> frozenset[str]:
     """The names of the categories that pairs of system and code fall in."""
     found: set[str] = set()
-    for system, code in diagnoses:
-        bare = code.strip().upper().replace(".", "")
-        for length in (3, 4, 5):
-            found.update(_BY_PREFIX.get((system, bare[:length]), ()))
+    for system, written in diagnoses:
+        for code in _codes(written):
+            bare = code.replace(".", "")
+            for length in (3, 4, 5):
+                found.update(_BY_PREFIX.get((system, bare[:length]), ()))
+            if (system, bare) in _BARE_DIABETES:
+                found.add("diabetes")
     return frozenset(found)
 
 

@@ -33,10 +33,11 @@ class Assumptions:
 def assumptions(subject: Subject) -> Assumptions:
     notices = [n for n in dict.fromkeys(subject.forecast.warnings) if n.message != subject.caution]
     # One of each kind comes first, so that forty of one kind cannot crowd out another.
+    # Among those, what lowers trust in the numbers goes before what is merely assumed.
     seen: Counter[str] = Counter()
     ranks = {}
     for notice in notices:
-        ranks[notice] = (seen[notice.code], notice.code not in _FOREMOST)
+        ranks[notice] = (seen[notice.code], notice.code not in _FOREMOST, not notice.for_clinician)
         seen[notice.code] += 1
 
     entries = []

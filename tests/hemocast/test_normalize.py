@@ -282,3 +282,19 @@ class TestTheSitesZone:
         written = json.loads(normalized_history(history, CHICAGO).model_dump_json())
         assert written["hemoglobin"] == [lab("03-02T18:00:00Z", 9.1, unit="g/dL")]
         assert (written["as_of"], written["stays"][0]["index"]) == ("2026-03-11T17:00:00Z", True)
+
+
+@pytest.mark.parametrize(
+    ("values", "unit", "warns"),
+    [
+        ((7.9, 5.2, 5.6, 5.8), "g/dL", True),
+        ((5.8,), "g/dL", True),
+        ((7.9, 5.2, 5.6, 5.8), "mmol/L", False),
+        ((12.1, 6.4, 6.9, 7.2), "g/dL", False),
+        ((6.8, 7.9, 8.4), "g/dL", False),
+        ((7.0,), "g/dL", False),
+    ],
+)
+def test_values_that_all_look_molar_warn(values, unit, warns):
+    labs = [lab(f"03-0{day + 2}T06:00", value, unit=unit) for day, value in enumerate(values)]
+    assert ("hemoglobin_looks_molar" in codes(timeline_of(labs=labs))) == warns
