@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hemocast.errors import DamagedModelError, ModelError, NoActiveModelError
+from hemocast.errors import DamagedModelError, ModelError
+from service.cli import fit_report
 from service.cli.console import print_json, print_table, say
 from service.cli.database import open_store
 from service.messages import NO_MODEL
+from service.stored_models import find_model
+from service.stored_models import resolve_id as resolve_id
 
 if TYPE_CHECKING:
-    from hemocast.model import FittedModel
     from hemocast.store import Store
 
 app = typer.Typer(no_args_is_help=True, help="Manage stored models.")
@@ -23,31 +25,6 @@ app = typer.Typer(no_args_is_help=True, help="Manage stored models.")
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ModelArgument = Annotated[str | None, typer.Argument(help="Default: the active model.")]
 Force = Annotated[bool, typer.Option("--force", help="Even if the fit has not converged.")]
-
-
-def resolve_id(store: "Store", given: str | None) -> str:
-    """The id as given, or the active model's for none or `active`."""
-    if given and given != "active":
-        return given
-    if id := store.models.active_id():
-        return id
-    raise NoActiveModelError(NO_MODEL)
-
-
-def find_model(given: str | None) -> "FittedModel":
-    """The starter model, an exported file, or a stored one. Looking creates no database."""
-    from hemocast.archive import read_model, starter_model
-    from hemocast.settings import load_settings
-
-    if given == "starter":
-        return starter_model()
-    if given and (Path(given).is_file() or given.endswith(".hemocast")):
-        return read_model(given)
-    url = load_settings().database_url
-    if url.startswith("sqlite:///") and not Path(url.removeprefix("sqlite:///")).exists():
-        raise NoActiveModelError(NO_MODEL)
-    with open_store() as store:
-        return store.models.get(resolve_id(store, given))
 
 
 @app.command("list")
@@ -152,6 +129,9 @@ def effects(
         say("--csv adds the parameters that have no natural unit.")
     for caution in table.cautions(model):
         say(caution)
+
+
+app.command()(fit_report.report)
 
 
 @app.command()

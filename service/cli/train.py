@@ -17,6 +17,7 @@ from service.cli.cohort_options import (
 )
 from service.cli.console import console, say
 from service.cli.database import open_store
+from service.cli.fit_report import prepare_report, write_report
 
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
@@ -72,6 +73,9 @@ def train(
     max_minutes: Annotated[
         float | None, typer.Option(min=0.01, help="The cap on time.", rich_help_panel=_STOPPING)
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write the fit's report in this folder.", file_okay=False)
+    ] = None,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -84,6 +88,8 @@ def train(
     specification = read_specification(spec, preset) if spec else load_specification({}, preset)
     with open_store():  # A database that cannot be reached should fail before the long work.
         pass
+    if report:
+        prepare_report(report)
     members = open_cohort(cohort, reading)
     checkpoint = checkpoint or Path(f"{cohort.resolve().name}-{specification.preset}.checkpoint")
     options = FitOptions(
@@ -108,6 +114,9 @@ def train(
         say(remark)
     say(f"To read it: hemocast models show {model.id}")
     _store(model, checkpoint, activate=activate, force=force)
+    if report:
+        write_report(model, members, report, workers)
+    _say_if_active(model, activate=activate, force=force)
 
 
 def _store(model: "FittedModel", checkpoint: Path, *, activate: bool, force: bool) -> None:
@@ -122,7 +131,10 @@ def _store(model: "FittedModel", checkpoint: Path, *, activate: bool, force: boo
         checkpoint.unlink(missing_ok=True)
     else:
         say(f"To go on from {checkpoint}, run this again with a higher cap.")
-    if activate and not usable:
+
+
+def _say_if_active(model: "FittedModel", *, activate: bool, force: bool) -> None:
+    if activate and not (model.converged or force):
         raise NotConvergedError(
             f"Stored {model.id}, but did not activate it, as it has not converged. "
             f"To serve it all the same: hemocast models activate {model.id} --force"

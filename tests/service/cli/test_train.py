@@ -185,3 +185,13 @@ def test_what_cannot_work_is_refused_with_its_cause(train, hemocast):
     assert "--checkpoint" in train("--checkpoint", "absent/fit.checkpoint", code=1).err
     write_cohort("cohort", patients(5), overwrite=True)
     assert "at least 20" in train(code=1).err
+
+
+def test_a_fit_that_falls_short_still_gets_its_report(train, hemocast):
+    id = train(*SHORT, "--activate", "--report", "fit", code=1).out.strip()
+    page = Path("fit/report.html").read_text("utf-8")
+    assert id in page
+    assert "NOT CONVERGED" in page
+    assert MARKER not in page
+    hemocast("models", "report", "cohort", "--model", id, "--out", "again")
+    assert Path("again/report.html").read_text("utf-8") == page

@@ -1,0 +1,1 @@
+"""Posterior predictive checks: the cohort beside copies of it that the model makes up."""
