@@ -19,6 +19,7 @@ from sampler.model.constants import (
     stay_basis,
     trend_basis,
 )
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline
 from sampler.simd.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros
 
@@ -52,6 +53,7 @@ class Patient(NamedTuple):
     """The length of θ with its leading 1: the trend's coefficients, then each stay's."""
 
 
+@bundle
 class Records(NamedTuple):
     patients: Integers
     point_day: Floats

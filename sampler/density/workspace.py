@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sampler.density.records import Patient, Records
 from sampler.model.constants import Constants
 from sampler.model.profile import PROFILE_SIZE
+from sampler.simd.bundles import bundle
 from sampler.simd.lanes import WIDTH, Floats, lane_zeros
 from sampler.simd.linear import QUAD
 
@@ -22,6 +23,7 @@ CARRIED = 3
 """What a segment passes to the next: the filtered slow and fast wander, and an amplitude."""
 
 
+@bundle
 class Setting(NamedTuple):
     """What follows from the population's parameters alone."""
 
@@ -35,6 +37,7 @@ class Setting(NamedTuple):
     scalars: Floats
 
 
+@bundle
 class Rates(NamedTuple):
     """The recovery rates, and what follows from them."""
 
@@ -49,6 +52,7 @@ class Rates(NamedTuple):
     """Whether the Gaussian part takes in the rates' prior; see `coupling`."""
 
 
+@bundle
 class Effects(NamedTuple):
     """θ, and what follows from it and the rates."""
 
@@ -65,6 +69,7 @@ class Effects(NamedTuple):
     scalars: Floats
 
 
+@bundle
 class Scratch(NamedTuple):
     rows: Floats
     """A segment's labs, whitened."""
@@ -81,6 +86,7 @@ class Scratch(NamedTuple):
     intensity: Floats
 
 
+@bundle
 class Workspace(NamedTuple):
     setting: Setting
     rates: Rates
@@ -90,6 +96,7 @@ class Workspace(NamedTuple):
     scratch: Scratch
 
 
+@bundle
 class Extent(NamedTuple):
     """The largest sizes among some patients."""
 

@@ -140,9 +140,9 @@ def _run_chains(
 
 def sample_starts(inputs: Inputs, seed: int, kept_stays: int = 1) -> tuple[Starts, float]:
     """A posterior state for each path, and the share of θ proposals that were accepted."""
-    paths, schedule = inputs.first_paths[-1], plan_schedule(inputs)
+    work = allocate(inputs.records, inputs.constants, for_gradients=False)
+    paths, schedule = inputs.first_paths[-1], plan_schedule(inputs, work)
     starts = allocate_starts(
         inputs.constants, len(inputs.admitted), kept_stays, paths, len(inputs.design)
     )
-    work = allocate(inputs.records, inputs.constants, for_gradients=False)
     return starts, float(_run_chains(inputs, schedule, work, stream_key(seed, 0), starts) / paths)

@@ -19,6 +19,7 @@ from sampler.forecast.starts import (
 )
 from sampler.model import slots
 from sampler.model.profile import positive
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, kernel
 from sampler.simd.lanes import WIDTH, Floats, Integers, copy, load, store
 from sampler.simd.streams import Stream, exponential, gamma, normal, start_stream
@@ -41,6 +42,7 @@ from sampler.simulate.daily import Daily, finish_paths, write_course
 from sampler.simulate.events import first_readmission, next_transition, transition
 
 
+@bundle
 class Futures(NamedTuple):
     draws: Integers
     """Each path's population draw."""

@@ -5,9 +5,11 @@ from typing import NamedTuple
 from sampler.density.records import Records
 from sampler.model.constants import Constants, Tables
 from sampler.model.profile import Wiring
+from sampler.simd.bundles import bundle
 from sampler.simd.lanes import Floats, Integers
 
 
+@bundle
 class Inputs(NamedTuple):
     """One patient, and the population draws to forecast under."""
 

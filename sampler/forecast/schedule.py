@@ -7,7 +7,7 @@ import numpy as np
 from sampler.density.gaussian import prepare_gaussian
 from sampler.density.hazards import prepare_hazards, stay_ends
 from sampler.density.records import patient_at, phase_of
-from sampler.density.workspace import Rates, Workspace, extent_of
+from sampler.density.workspace import Workspace, extent_of
 from sampler.forecast.inputs import Inputs
 from sampler.forecast.starts import SCALARS, Starts, fill_wander, keep_starts, scatter
 from sampler.gradients.workspace import Gradients, allocate_gradients
@@ -16,6 +16,7 @@ from sampler.mcmc.proposal_centre import fill_centre
 from sampler.mcmc.rate_stand_ins import STAND_IN_ADMISSION, STAND_IN_SIZE
 from sampler.model import slots
 from sampler.model.profile import fill_profile
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline
 from sampler.simd.lanes import WIDTH, Floats, Integers, add, exp, fill, item, lane_zeros, put, splat
 from sampler.simd.linear import add_scaled
@@ -25,6 +26,7 @@ from sampler.simd.streams import Streams, empty_streams
 DRAW, FIRST_PATH, STOP_PATH = range(3)
 
 
+@bundle
 class Schedule(NamedTuple):
     """Which draws the lanes visit, and the memory that they need on the way."""
 
@@ -37,6 +39,8 @@ class Schedule(NamedTuple):
     rows: Integers
     streams: Streams
     gradients: Gradients
+    typical: Workspace
+    """The chains' memory for proposals, which holds a draw's typical state between moves."""
 
 
 def _visits(first_paths: Integers) -> Integers:
@@ -50,8 +54,8 @@ def _visits(first_paths: Integers) -> Integers:
     return np.ascontiguousarray(np.stack([draw, *bounds], axis=1))
 
 
-def plan_schedule(inputs: Inputs) -> Schedule:
-    stays = len(inputs.admitted)
+def plan_schedule(inputs: Inputs, work: Workspace) -> Schedule:
+    stays, rates = len(inputs.admitted), work.new_rates._replace(is_coupled=False)
     return Schedule(
         visits=_visits(inputs.first_paths),
         parameters=lane_zeros(inputs.parameters.shape[1]),
@@ -62,6 +66,7 @@ def plan_schedule(inputs: Inputs) -> Schedule:
         rows=np.zeros(WIDTH, np.int64),
         streams=empty_streams(),
         gradients=allocate_gradients(extent_of(inputs.records, inputs.constants)),
+        typical=work._replace(rates=rates, effects=work.new_effects),
     )
 
 
@@ -89,17 +94,14 @@ def _switch_profiles(inputs: Inputs, draws: Integers, schedule: Schedule, work: 
 
 
 @inline
-def _survey(
-    inputs: Inputs, draws: Integers, schedule: Schedule, work: Workspace, starts: Starts
-) -> None:
+def _survey(inputs: Inputs, draws: Integers, schedule: Schedule, starts: Starts) -> None:
     """Find the mean state under typical rates, which owes nothing to the chains' own states.
 
     It shows, free of noise, how each draw moves the forecast; and it centres the proposals.
     """
     records, constants, patient = inputs.records, inputs.constants, patient_at(inputs.records, 0)
-    setting, new, effects = work.setting, work.new_rates, work.new_effects
-    rates = Rates(new.log_rates, new.point_decay, new.node_decay, new.factor, new.scalars, False)
-    typical = Workspace(setting, rates, effects, rates, effects, work.scratch)
+    typical = schedule.typical
+    setting, rates, effects = typical.setting, typical.rates, typical.effects
     for stay in range(patient.stays):
         offset = item(setting.profile, slots.RECOVERY_OFFSET + phase_of(patient, stay))
         put(offset, rates.log_rates, stay)
@@ -127,6 +129,6 @@ def switch_draws(
     add_scaled(-1.0, setting.centre, work.effects.whitened, patient.size)
     _switch_profiles(inputs, draws, schedule, work)
     scatter(setting.profile, 0, starts.profiles, draws)
-    _survey(inputs, draws, schedule, work, starts)
+    _survey(inputs, draws, schedule, starts)
     add_scaled(1.0, setting.centre, work.effects.whitened, patient.size)
     derive_state(inputs.records, inputs.constants, patient, work)

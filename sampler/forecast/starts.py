@@ -16,6 +16,7 @@ from sampler.density.workspace import (
 )
 from sampler.model.constants import Constants, Tables
 from sampler.model.profile import PROFILE_SIZE
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import WIDTH, Floats, Integers, Lanes, at_least, item, put, splat, sqrt
 
@@ -26,6 +27,7 @@ PAST_EVENTS = PAST_EXPOSURES + 2
 LAST_ADMISSION, SLOW_WANDER, FAST_WANDER, SCALARS = range(PAST_EVENTS + 2, PAST_EVENTS + 6)
 
 
+@bundle
 class Starts(NamedTuple):
     """A row for each path; one for each draw's typical state; and a spare one for idle lanes."""
 

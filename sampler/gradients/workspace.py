@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from sampler.density.workspace import CARRIED, EARLIER, Extent
 from sampler.model import slots
+from sampler.simd.bundles import bundle
 from sampler.simd.lanes import Floats, lane_zeros
 
 
+@bundle
 class Gradients(NamedTuple):
     """The first arrays hold derivatives by what has the same name in the workspace."""
 

@@ -31,12 +31,14 @@ from sampler.mcmc.rate_stand_ins import STAND_IN_ADMISSION
 from sampler.model import slots
 from sampler.model.constants import Constants
 from sampler.model.profile import Wiring, add_score, fill_profile
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, kernel, part
 from sampler.simd.lanes import WIDTH, Floats, Integers, Lanes, add, copy, fill, item, put
 from sampler.simd.linear import dot
 from sampler.simd.streams import Streams, start_streams
 
 
+@bundle
 class Population(NamedTuple):
     """A cohort, a model and the chains' states."""
 
@@ -53,6 +55,7 @@ class Population(NamedTuple):
     """At every node, as `move_patients` left it."""
 
 
+@bundle
 class Sums(NamedTuple):
     """A log density and its gradient, summed over each group of patients."""
 
@@ -62,6 +65,7 @@ class Sums(NamedTuple):
     scores: Floats
 
 
+@bundle
 class Bench(NamedTuple):
     """One thread's memory."""
 

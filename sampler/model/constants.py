@@ -7,10 +7,12 @@ import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS
 from sampler.model.basis import TABLE_POINTS, interpolate
+from sampler.simd.bundles import bundle
 from sampler.simd.lanes import WIDTH, Floats, aligned_zeros, padded
 from sampler.specification import MAX_DECAYS, Specification
 
 
+@bundle
 class Constants(NamedTuple):
     trend_size: int
     stay_size: int
@@ -33,6 +35,7 @@ class Constants(NamedTuple):
     """Of the hazards' decaying terms, at home and in hospital; 0 after the last."""
 
 
+@bundle
 class Tables(NamedTuple):
     trend: Floats
     """A row for each basis function, intercept first; a column for each day of the window."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.model import slots
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline
 from sampler.simd.lanes import Floats, Value, add, exp, item, put
 
@@ -14,6 +15,7 @@ EXPONENTIALS = slots.SIZE - slots.LOGARITHMS
 PROFILE_SIZE = slots.RECOVERY_OFFSET + EXPONENTIALS
 
 
+@bundle
 class Wiring(NamedTuple):
     """profile = base + Σ weight × parameter × covariate column, each link adding to one slot."""
 

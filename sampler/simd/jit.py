@@ -4,45 +4,20 @@ import ast
 import hashlib
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba import types
+from numba.extending import models, register_model, typeof_impl
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate, so they run without numba's reference counts, whose atomic updates
-# would make threads that share a cohort wait on each other. Fused multiply-add is the only
-# fast-math licence taken: NaN and infinity keep their meaning.
+# Kernels never allocate, so they run without numba's reference counts (the `_nrt` option that
+# `register_jitable` documents), whose atomic updates would make threads wait on each other. Fused
+# multiply-add is the only fast-math licence taken: NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
-
-# Nearly every loop here runs a handful of times, so unrolling it costs more than it saves, both
-# to compile and to run. LLVM has only this process-wide switch; it changes no result.
-llvmlite.binding.set_option("", "--unroll-runtime=false")
-
-
-class _ClosedLibrary(JITCodeLibrary):  # type: ignore[misc]
-    """A kernel whose parts are its own, so that LLVM may drop the arguments they do not use.
-
-    numba passes every field of every array in a tuple: hundreds of words to a call.
-    """
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == llvmlite.binding.Linkage.linkonce_odr:
-                function.linkage = llvmlite.binding.Linkage.internal
-        super()._optimize_final_module()
-
-
-class _KernelCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _ClosedLibrary(self.state.targetctx.codegen(), function.__name__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
 
 
 @cache
@@ -72,20 +47,40 @@ def kernel(function: Function) -> Function:
     # numba watches only the kernel's own file. With the digest in the name under which it is
     # cached, a change to anything that the kernel calls can never leave old code running.
     function.__qualname__ += "_" + _digest(function.__module__)
-    options = {"pipeline_class": _KernelCompiler, **_OPTIONS}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder is writable: compile at each start instead.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+class _PartType(types.Dispatcher):  # type: ignore[misc]
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        """One compilation serves every constant, where numba would make one for each."""
+        return super().get_call_type(context, tuple(map(types.unliteral, arguments)), keywords)
+
+
+class _Part:
+    """A function that is compiled for kernels, and that Python runs as it is written."""
+
+    def __init__(self, function: Callable[..., Any], *, is_inlined: bool) -> None:
+        update_wrapper(self, function)
+        options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+        self._function = function
+        self.compiled = numba.njit(forceinline=is_inlined, **options)(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+
+register_model(_PartType)(models.OpaqueModel)
+typeof_impl.register(_Part)(lambda value, context: _PartType(value.compiled))
 
 
 def part(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(forceinline=False, **options)(function))
+    """Let kernels call a function."""
+    return cast(Function, _Part(function, is_inlined=False))
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function into each kernel that calls it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(forceinline=True, **options)(function))
+    """A `part` so small that it is compiled into each of its callers."""
+    return cast(Function, _Part(function, is_inlined=True))

@@ -6,16 +6,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from sampler.simd import vector_math
 from sampler.simd.vector_math import FUSE, VECTOR, WORDS
 
 WIDTH = vector_math.WIDTH
 
-_LANE = ir.IntType(32)
+_LANE, _BYTE = ir.IntType(32), ir.IntType(8)
 
 Emitter = Callable[[Any, Any, Any, Any], Any]
 
@@ -42,15 +40,23 @@ def _define(
     `result` takes the arguments' types, and gives the result's or None to refuse them.
     """
 
-    class Template(AbstractTemplate):  # type: ignore[misc]
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            for classes in overloads:
-                if len(classes) == len(arguments) and all(map(isinstance, arguments, classes)):
-                    plain = [types.unliteral(argument) for argument in arguments]
-                    return (found := result(*plain)) and signature(found, *plain)
-            return None
+    def typed(*arguments: Any) -> Any:
+        for classes in overloads:
+            if len(classes) == len(arguments) and all(map(isinstance, arguments, classes)):
+                plain = [types.unliteral(argument) for argument in arguments]
+                return (found := result(*plain)) and found(*plain)
+        return None
 
-    infer_global(function)(Template)
+    # numba binds a call's arguments by the typer's own signature, so each count needs its own.
+    typers: dict[int, Callable[..., Any]] = {
+        1: lambda a: typed(a),
+        2: lambda a, b: typed(a, b),
+        3: lambda a, b, c: typed(a, b, c),
+        4: lambda a, b, c, d: typed(a, b, c, d),
+        5: lambda a, b, c, d, e: typed(a, b, c, d, e),
+    }
+    for count in sorted({len(classes) for classes in overloads}):
+        type_callable(function)(lambda context, typer=typers[count]: typer)
     for classes in overloads:
         lower_builtin(function, *classes)(emit)
 
@@ -93,13 +99,20 @@ def _address(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
         context.cast(builder, value, numba_type, types.intp)
         for value, numba_type in zip(values[1:], numba_types[1:], strict=True)
     ]
-    if len(index) == numba_types[0].ndim:
-        return cgutils.get_item_pointer(context, builder, numba_types[0], array, index)
-    offset, shape = index[0], cgutils.unpack_tuple(builder, array.shape)
-    for position, length in zip(index[1:], shape[1:], strict=False):
+    if numba_types[0].layout != "C":
+        address = builder.bitcast(array.data, _BYTE.as_pointer())
+        for axis, position in enumerate(index):
+            step = builder.mul(position, builder.extract_value(array.strides, axis))
+            address = builder.gep(address, [step], inbounds=True, source_etype=_BYTE)
+        return builder.bitcast(address, array.data.type)
+    offset = index[0]
+    for axis, position in enumerate(index[1:], start=1):
+        length = builder.extract_value(array.shape, axis)
         offset = builder.add(builder.mul(offset, length), position)
-    lanes = builder.bitcast(array.data, VECTOR.as_pointer())
-    return builder.gep(lanes, [offset], inbounds=True, source_etype=VECTOR)
+    is_float = len(index) == numba_types[0].ndim
+    element = context.get_data_type(numba_types[0].dtype) if is_float else VECTOR
+    first = builder.bitcast(array.data, element.as_pointer())
+    return builder.gep(first, [offset], inbounds=True, source_etype=element)
 
 
 def _item(context: Any, builder: Any, call: Any, values: Any) -> Any:
@@ -173,7 +186,8 @@ def _log(context: Any, builder: Any, call: Any, values: Any) -> Any:
 
 def _sqrt(context: Any, builder: Any, call: Any, values: Any) -> Any:
     prototype, name = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values)
+    root = builder.module.globals.get(name) or ir.Function(builder.module, prototype, name)
+    return builder.call(root, values)
 
 
 def _where_below(context: Any, builder: Any, call: Any, values: Any) -> Any:

@@ -13,6 +13,7 @@ from sampler.model import slots
 from sampler.model.basis import TABLE_POINTS
 from sampler.model.constants import Constants, Tables
 from sampler.model.profile import positive
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import (
     WIDTH,
@@ -52,6 +53,7 @@ ENDED, IN_HOSPITAL_NOW, NEXT_CHECKPOINT = range(3)
 LAST_TRANSITION, AT_ADMISSION, DEATH_HAZARD, DEATH_THRESHOLD, DEATH_DAY, FRAILTIES = range(6)
 
 
+@bundle
 class Course(NamedTuple):
     trend: Floats
     """On each day from the window's start; held at its last value after the window."""

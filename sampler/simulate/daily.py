@@ -15,6 +15,7 @@ from sampler.density.wander import fading, keeps
 from sampler.model import slots
 from sampler.model.constants import Constants, Tables
 from sampler.model.profile import PROFILE_SIZE, positive
+from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import (
     LAST,
@@ -45,6 +46,7 @@ _SLOW, _FAST, _DAYS_ALIVE = range(3)
 _NEGLIGIBLE = 1e-4
 
 
+@bundle
 class Daily(NamedTuple):
     """The arrays of `Paths`, with no rows where only the risks are wanted; and room to work."""
 
