@@ -103,6 +103,10 @@ RENAMED = {
     "sampler.geometry": {
         "Geometry": "sampler.model.constants.Constants",
         "build_geometry": "sampler.model.constants.build_constants",
+        "trend_basis": "sampler.model.hemoglobin.trend_basis",
+        "stay_basis": "sampler.model.hemoglobin.stay_basis",
+        "dilution_and_acuteness": "sampler.model.noise.dilution_and_acuteness",
+        "days_in_hospital": "sampler.model.noise.days_in_hospital",
     },
     "sampler.job": {"Job": "sampler.forecast.inputs.Inputs"},
     "sampler.posterior": {"build_job": "sampler.forecast.preparation.build_inputs"},

@@ -5,13 +5,14 @@ stand-in moved from W into the Gaussian, proposals for θ already suit the rates
 """
 
 from sampler.density.records import Patient, Records, end_node, phase_of
-from sampler.density.segments import head_size
+from sampler.density.segments import head_size, write_row
 from sampler.density.workspace import Rates
 from sampler.model import slots
 from sampler.model.constants import Constants
 from sampler.model.profile import positive
+from sampler.model.recovery import recovery_mean, recovery_mean_by_ends
 from sampler.simd.jit import inline
-from sampler.simd.lanes import LAST, Floats, Lanes, Value, add, item, put, splat, sqrt
+from sampler.simd.lanes import LAST, Floats, Lanes, Value, item, put, splat, sqrt
 
 
 @inline
@@ -20,9 +21,9 @@ def _line(
 ) -> tuple[Value, Value, Value]:
     """The miss, in prior sds, as a constant and a slope by hemoglobin at each end of the stay."""
     scale = 1.0 / sqrt(positive(profile, slots.RECOVERY_VARIANCE))
-    admission = item(profile, slots.RECOVERY_ADMISSION) * (scale / constants.hemoglobin_unit)
-    discharge = item(profile, slots.RECOVERY_DISCHARGE) * (scale / constants.hemoglobin_unit)
-    constant = scale * (item(profile, slots.RECOVERY_OFFSET + phase) - log_rate)
+    slopes, unit = recovery_mean_by_ends(profile, 0.0, 0.0), scale / constants.hemoglobin_unit
+    admission, discharge = slopes[0] * unit, slopes[1] * unit
+    constant = scale * (recovery_mean(profile, phase, 0.0, 0.0) - log_rate)
     return constant - constants.hemoglobin_origin * (admission + discharge), admission, discharge
 
 
@@ -41,16 +42,11 @@ def write_coupling(
     line = _line(constants, profile, phase_of(patient, stay), item(rates.log_rates, stay))
     at, head = patient.first_stay + stay, head_size(constants, stay)
     basis = records.panel_basis[patient.first_panel + records.stay_panels[at, 1]]
-    for column in range(head):
-        put(line[1] * item(admission, column), row, column)
+    bases, node = (basis[:, LAST], records.stay_shape[at]), end_node(records, patient, stay, 1)
+    write_row(constants, bases, 1.0, rates.node_decay, node, stay, row)
+    for column in range(1, head + constants.stay_size):
+        put(line[2] * item(row, column) + line[1] * item(admission, column), row, column)
     put(line[0], row, 0)
-    for k in range(constants.trend_size):
-        add(line[2] * item(basis, k, LAST), row, 1 + k)
-    for earlier in range(stay):
-        left = item(rates.node_decay, earlier, end_node(records, patient, stay, 1))
-        add(line[2] * left, row, head_size(constants, earlier))
-    for k in range(constants.stay_size):
-        put(line[2] * item(records.stay_shape, at, k), row, head + k)
 
 
 @inline

@@ -28,27 +28,11 @@ from sampler.density.workspace import (
 )
 from sampler.model import slots
 from sampler.model.constants import Constants
+from sampler.model.hemoglobin import stay_mean, stay_prior, stay_variance_slot, trend_variance_slot
 from sampler.model.profile import positive
 from sampler.simd.jit import inline, part
-from sampler.simd.lanes import Floats, Lanes, Value, add, copy, fill, item, put, splat, sqrt
+from sampler.simd.lanes import Floats, Lanes, add, copy, fill, item, put, splat, sqrt
 from sampler.simd.linear import add_product, add_scaled, dot, eliminate
-
-
-@inline
-def trend_variance_slot(k: int) -> int:
-    return slots.TREND_VARIANCE if k else slots.LEVEL_VARIANCE
-
-
-@inline
-def stay_variance_slot(is_index: bool) -> int:
-    return slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE
-
-
-@inline
-def stay_mean(profile: Floats, is_index: bool, k: int) -> Value:
-    """The mean of a stay's coefficient k, before the term in hemoglobin at admission."""
-    mean = item(profile, slots.STAY_MEAN + k)
-    return mean + item(profile, slots.INDEX_STAY_MEAN + k) if is_index else mean
 
 
 @part
@@ -109,7 +93,7 @@ def _add_stay_prior(
     precision = 1.0 / positive(profile, stay_variance_slot(is_index))
     slopes = both = means = splat(0.0)
     for k in range(constants.stay_size):
-        mean, slope = stay_mean(profile, is_index, k), item(profile, slots.STAY_SLOPE + k)
+        mean, slope = stay_prior(profile, is_index, k)
         slopes, both, means = slopes + slope * slope, both + slope * mean, means + mean * mean
         add_scaled(-precision * slope, admission, form[head + k], head)
         add(-precision * mean, form, head + k, 0)
@@ -234,7 +218,7 @@ def log_fit(
         stay, misses = records.point_facts[at, PAST], splat(0.0)
         is_index = stay == patient.index_stay
         for k in range(constants.stay_size):
-            mean = stay_mean(profile, is_index, k) + item(profile, slots.STAY_SLOPE + k) * value
+            mean = stay_mean(profile, is_index, k, value)
             miss = item(values, stay_column(constants, stay) + k) - mean
             misses = misses + miss * miss
         squares = squares + misses / positive(profile, stay_variance_slot(is_index))

@@ -11,21 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hemocast.timeline import Timeline
-from sampler.model.constants import (
-    Constants,
-    Tables,
-    days_in_hospital,
-    dilution_and_acuteness,
-    stay_basis,
-    trend_basis,
-)
+from sampler.model.constants import Constants, Tables
+from sampler.model.hemoglobin import stay_basis, trend_basis
+from sampler.model.noise import days_in_hospital, dilution_and_acuteness
+from sampler.model.phases import LONG_AGO
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline
 from sampler.simd.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros
 
 LAB_AT_HOME, LAB_IN_HOSPITAL, ADMISSION_POINT = range(3)
 NO_EVENT, LEAVES, DIES = range(3)
-LONG_AGO = 1e6
 
 # Columns of `point_facts` and `panel_facts`. `PAST` counts the stays already ended.
 PAST, ROLE = range(2)

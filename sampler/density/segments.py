@@ -9,13 +9,14 @@ rows are written on a short vector, the *front*:
 The part before the bar is the *head*. The next segment's head is a linear function of this front.
 """
 
-from sampler.density.records import ADMISSION_POINT, LAB_IN_HOSPITAL, PAST, ROLE, Patient, Records
+from sampler.density.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
 from sampler.density.wander import filter_step, gains_at
 from sampler.density.workspace import CARRIED, Scratch, Setting
 from sampler.model import slots
 from sampler.model.constants import Constants
+from sampler.model.hemoglobin import write_trajectory_gradient
 from sampler.simd.jit import inline, part
-from sampler.simd.lanes import Floats, add, fill, item, put
+from sampler.simd.lanes import Floats, Value, add, fill, item, put, splat
 
 
 @inline
@@ -50,6 +51,23 @@ def segment_points(records: Records, patient: Patient, stay: int) -> tuple[int, 
 
 
 @inline
+def write_row(
+    constants: Constants,
+    bases: tuple[Floats, Floats],
+    share: Value,
+    decay: Floats,
+    moment: int,
+    stay: int,
+    row: Floats,
+) -> None:
+    """Hemoglobin at a moment as a row on the stay's front, but for the row's first entry."""
+    slow, head = filter_column(constants), head_size(constants, stay)
+    parts = row[1:slow], row[slow + 2 : head], row[head : head + constants.stay_size]
+    write_trajectory_gradient(bases, share, decay, moment, parts)
+    fill(0.0, row, slow, slow + 2)
+
+
+@inline
 def _write_design(
     records: Records,
     constants: Constants,
@@ -60,22 +78,12 @@ def _write_design(
     row: Floats,
 ) -> None:
     """The row whose product with the front is hemoglobin at a point, less the lab's value."""
-    at, head = patient.first_point + point, head_size(constants, stay)
-    for column in range(1 + constants.trend_size):
-        put(item(records.point_trend, at, column), row, column)
-    put(0.0, row, filter_column(constants))
-    put(0.0, row, filter_column(constants) + 1)
-    for earlier in range(stay):
-        put(item(decay, earlier, point), row, head_size(constants, earlier))
+    at = patient.first_point + point
+    shape, share = records.point_shape[at], splat(1.0)
     if records.point_facts[at, PAST] > stay:
-        left = item(decay, stay, point)
-        for k in range(constants.stay_size):
-            put(left * item(records.stay_shape, patient.first_stay + stay, k), row, head + k)
-    elif records.point_facts[at, ROLE] == LAB_IN_HOSPITAL:
-        for k in range(constants.stay_size):
-            put(item(records.point_shape, at, k), row, head + k)
-    else:
-        fill(0.0, row, head, head + constants.stay_size)
+        shape, share = records.stay_shape[patient.first_stay + stay], item(decay, stay, point)
+    put(item(records.point_trend, at, 0), row, 0)
+    write_row(constants, (records.point_trend[at][1:], shape), share, decay, point, stay, row)
 
 
 @part

@@ -5,7 +5,6 @@ depend only on the labs' times, so one set whitens the labs and every design col
 """
 
 from sampler.density.records import ADMISSION_POINT, ROLE, Patient, Records
-from sampler.density.trajectory import LEAST_EXPONENT
 from sampler.density.workspace import (
     EARLIER,
     FAST_GAIN,
@@ -16,45 +15,13 @@ from sampler.density.workspace import (
     SLOW_SLOW,
     Setting,
 )
-from sampler.model import slots
-from sampler.model.profile import positive
+from sampler.model.noise import Covariance, drift, fading, keeps, white_variance
 from sampler.simd.jit import inline
-from sampler.simd.lanes import Floats, Lanes, Value, at_least, exp, item, log, put, splat, sqrt
+from sampler.simd.lanes import Floats, Lanes, Value, item, log, put, splat, sqrt
 
-Covariance = tuple[Lanes, Lanes, Lanes]
-"""Of the slow wander, of both, and of the fast."""
 Gains = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 _FACTORS_PER_LOGARITHM = 32
-
-
-@inline
-def fading(profile: Floats) -> tuple[Value, Value, Value]:
-    """For each day, the rates of the slow wander, of its extra in hospital, and of the fast."""
-    slow, fast = positive(profile, slots.SLOW_DAYS), positive(profile, slots.FAST_DAYS)
-    return 1.0 / slow, positive(profile, slots.SLOW_HOSPITAL_RATE), 1.0 / fast
-
-
-@inline
-def keeps(
-    rates: tuple[Value, Value, Value], days: Value, hospital_days: Value
-) -> tuple[Lanes, Lanes]:
-    """The shares of the slow and the fast wander that outlast some days, partly in hospital."""
-    slow, fast = -days * rates[0] - hospital_days * rates[1], -days * rates[2]
-    return exp(at_least(slow, LEAST_EXPONENT)), exp(at_least(fast, LEAST_EXPONENT))
-
-
-@inline
-def drift(
-    profile: Floats, covariance: Covariance, slow_keep: Lanes, fast_keep: Lanes
-) -> Covariance:
-    """The wanders' covariance after a gap over which they keep these shares of their values."""
-    slow, fast = positive(profile, slots.SLOW_VARIANCE), positive(profile, slots.FAST_VARIANCE)
-    return (
-        slow + slow_keep * slow_keep * (covariance[0] - slow),
-        slow_keep * fast_keep * covariance[1],
-        fast + fast_keep * fast_keep * (covariance[2] - fast),
-    )
 
 
 @inline
@@ -90,9 +57,9 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> Lanes:
         slow, both, fast = drift(
             profile, covariance, item(gains, SLOW_KEEP), item(gains, FAST_KEEP)
         )
-        noise = item(records.point_acuteness, at) * positive(profile, slots.ACUTE_VARIANCE)
+        noise = white_variance(profile, item(records.point_acuteness, at))
         with_slow, with_fast = slow + both, fast + both
-        precision = 1.0 / (with_slow + with_fast + (noise + positive(profile, slots.LAB_VARIANCE)))
+        precision = 1.0 / (with_slow + with_fast + noise)
         slow_gain, fast_gain = with_slow * precision, with_fast * precision
         covariance = (
             slow - slow_gain * with_slow,

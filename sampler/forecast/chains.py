@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sampler.density.hazards import recovery_mean
 from sampler.density.records import patient_at, phase_of
 from sampler.density.workspace import Workspace, allocate
 from sampler.forecast.inputs import Inputs
@@ -30,6 +29,7 @@ from sampler.mcmc.rate_stand_ins import (
 )
 from sampler.model import slots
 from sampler.model.profile import positive
+from sampler.model.recovery import recovery_mean
 from sampler.simd.jit import inline, kernel, part
 from sampler.simd.lanes import WIDTH, Lanes, item, put, total
 from sampler.simd.streams import normals, start_streams, stream_key

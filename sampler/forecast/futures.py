@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sampler.density.records import patient_at, phase_of
-from sampler.density.trajectory import GREATEST_LOG_RATE
-from sampler.density.wander import fading, keeps
 from sampler.forecast.inputs import Inputs
 from sampler.forecast.starts import (
     FAST_WANDER,
@@ -18,10 +16,13 @@ from sampler.forecast.starts import (
     Starts,
 )
 from sampler.model import slots
+from sampler.model.noise import fading, keeps
+from sampler.model.phases import AFTER_INDEX
 from sampler.model.profile import positive
+from sampler.model.recovery import recovery_rate
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, kernel
-from sampler.simd.lanes import WIDTH, Floats, Integers, copy, load, store
+from sampler.simd.lanes import WIDTH, Floats, Integers, copy, load, splat, store
 from sampler.simd.streams import Stream, exponential, gamma, normal, start_stream
 from sampler.simulate.course import (
     AT_ADMISSION,
@@ -66,7 +67,7 @@ def _start_course(
             inputs.discharged[stay],
         )
         course.amplitudes[stay] = starts.amplitudes[row, stay]
-        course.recovery_rates[stay] = math.exp(min(starts.log_rates[row, stay], GREATEST_LOG_RATE))
+        course.recovery_rates[stay] = recovery_rate(splat(starts.log_rates[row, stay]))[0]
     last, is_open = patient.stays - 1, patient.recoveries < patient.stays
     copy(starts.coefficients[row], course.coefficients[last], 0, inputs.constants.stay_size)
     course.counts[ENDED], course.counts[IN_HOSPITAL_NOW] = patient.recoveries, is_open
@@ -92,7 +93,7 @@ def _simulate(
 ) -> None:
     """Alternate admissions and discharges to the horizon."""
     constants, tables, checkpoints = inputs.constants, inputs.tables, inputs.checkpoints
-    phase, frailty = slots.AFTER_INDEX, (0.0, 0.0)
+    phase, frailty = AFTER_INDEX, (0.0, 0.0)
     for place in (1, 0):
         prior = positive(profile, slots.FRAILTY_SHAPE + place)
         frailty = (prior + start[PAST_EVENTS + place], prior + start[PAST_EXPOSURES + place])

@@ -9,11 +9,12 @@ from pydantic import ValidationError
 from hemocast.errors import DamagedModelError
 from hemocast.model import FittedModel
 from hemocast.timeline import Timeline
-from sampler.density.records import LONG_AGO, Patient, pack
+from sampler.density.records import Patient, pack
 from sampler.forecast.inputs import Inputs
 from sampler.model.basis import TABLE_POINTS, Basis
-from sampler.model.constants import days_in_hospital
 from sampler.model.covariates import encode, impute, to_numbers
+from sampler.model.noise import days_in_hospital
+from sampler.model.phases import LONG_AGO
 from sampler.model.structure import Structure, build_structure
 from sampler.simd.lanes import WIDTH, Floats
 from sampler.simulate.course import EDGES

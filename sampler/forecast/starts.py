@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sampler.density.records import Patient, Records, end_node
-from sampler.density.wander import covariance_at, drift, fading, keeps
+from sampler.density.wander import covariance_at
 from sampler.density.workspace import (
     EVENT_COUNTS,
     EXPOSURES,
@@ -15,6 +15,7 @@ from sampler.density.workspace import (
     Workspace,
 )
 from sampler.model.constants import Constants, Tables
+from sampler.model.noise import drift, fading, keeps
 from sampler.model.profile import PROFILE_SIZE
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part

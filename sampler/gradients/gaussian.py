@@ -6,7 +6,6 @@ the Gaussian; log W adds terms in w, its slope by z. A pass back in time finds w
 then builds each segment's Ω from the one before, and from it the gradients by that segment's rows.
 """
 
-from sampler.density.gaussian import stay_mean, stay_variance_slot, trend_variance_slot
 from sampler.density.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
 from sampler.density.segments import (
     carried_column,
@@ -24,6 +23,7 @@ from sampler.gradients.wander import add_noise_gradients, reverse_filter_step
 from sampler.gradients.workspace import Gradients
 from sampler.model import slots
 from sampler.model.constants import Constants
+from sampler.model.hemoglobin import stay_prior, stay_variance_slot, trend_variance_slot
 from sampler.model.profile import positive
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import Floats, add, copy, fill, item, put, splat
@@ -131,7 +131,7 @@ def _add_stay_prior_gradients(
     precision, level = 1.0 / positive(profile, slot), item(product, 0)
     level_square, by_level, by_one = dot(admission, product, head), splat(0.0), splat(0.0)
     for k in range(constants.stay_size):
-        mean, slope = stay_mean(profile, is_index, k), item(profile, slots.STAY_SLOPE + k)
+        mean, slope = stay_prior(profile, is_index, k)
         first, with_level = item(moments, head + k, 0), item(product, head + k)
         miss, miss_level = first - mean - slope * level, with_level - mean * level
         miss_level = miss_level - slope * level_square

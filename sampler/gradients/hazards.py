@@ -1,47 +1,32 @@
 """Derivatives of log W: by the profile's slots, and by hemoglobin and the recovery rates."""
 
-from sampler.density.hazards import (
-    happens,
-    hazard_block,
-    kind_of,
-    panel_terms,
-    recovery_mean,
-    risks_in,
-    scale_hemoglobin,
-    stay_ends,
-    terms_at,
-)
+from sampler.density.hazards import happens, kind_of, panel_terms, risks_in, stay_ends
 from sampler.density.records import PHASE, Patient, Records, end_node, phase_of
 from sampler.density.workspace import EVENT_COUNTS, EXPOSURES, Effects, Setting
 from sampler.gradients.workspace import Gradients
 from sampler.model import slots
 from sampler.model.constants import Constants
-from sampler.model.profile import positive
-from sampler.simd.jit import inline, part
-from sampler.simd.lanes import (
-    LAST,
-    WIDTH,
-    Floats,
-    Lanes,
-    add,
-    fill,
-    item,
-    log,
-    put,
-    splat,
-    where_below,
+from sampler.model.hazards import (
+    add_log_hazard_gradient,
+    log_frailty_gradient,
+    log_hazard_by_hemoglobin,
+    mean_frailty,
 )
-from sampler.simd.linear import plus_scaled, zero_quad
+from sampler.model.hemoglobin import scale_hemoglobin_gradient
+from sampler.model.phases import DEATH
+from sampler.model.profile import positive
+from sampler.model.recovery import add_recovery_mean_gradient, recovery_mean, recovery_mean_by_ends
+from sampler.simd.jit import inline, part
+from sampler.simd.lanes import LAST, WIDTH, Floats, Value, add, fill, item, put, splat
 
 
 @inline
-def _mean_frailty(setting: Setting, effects: Effects, kind: int) -> Lanes:
-    if kind >= slots.DEATH:
+def _mean_frailty(setting: Setting, effects: Effects, kind: int) -> Value:
+    if kind >= DEATH:
         return splat(1.0)
     shape = positive(setting.profile, slots.FRAILTY_SHAPE + kind)
-    events: Lanes = shape + item(setting.scalars, EVENT_COUNTS + kind)
-    exposure: Lanes = shape + item(effects.scalars, EXPOSURES + kind)
-    return events / exposure
+    events = item(setting.scalars, EVENT_COUNTS + kind)
+    return mean_frailty(shape, events, item(effects.scalars, EXPOSURES + kind))
 
 
 @part
@@ -78,24 +63,14 @@ def add_hazard_gradients(
         at, first = patient.first_panel + panel, panel * WIDTH
         terms = panel_terms(records, constants, at)
         for dying in range(risks_in(records, constants, at)):
-            early = late = zero_quad()
-            for node in range(WIDTH):
-                residual, time = item(residuals, dying, first + node), terms_at(terms, node)
-                scaled = scale_hemoglobin(constants, item(effects.hemoglobin, first + node))
-                early = plus_scaled(early, residual, (1.0, scaled, time[0], time[1]))
-                late = plus_scaled(late, residual, time[2:])
-            block = hazard_block(kind_of(records, at, dying))
-            add(early[0], out, block + records.panel_facts[at, PHASE])
-            for position, slope in enumerate(early[1:] + late):
-                add(slope, out, block + slots.HEMOGLOBIN + position)
+            kind, phase = kind_of(records, at, dying), records.panel_facts[at, PHASE]
+            hemoglobin, weights = effects.hemoglobin[first:], residuals[dying][first:]
+            add_log_hazard_gradient(constants, kind, phase, terms, hemoglobin, weights, out)
     for place in range(2):
         shape = positive(setting.profile, slots.FRAILTY_SHAPE + place)
+        events = int(setting.scalars[EVENT_COUNTS + place, 0])
         exposure = item(effects.scalars, EXPOSURES + place)
-        slope = exposure * _mean_frailty(setting, effects, place)
-        slope = slope - shape * log(1.0 + exposure / shape)
-        for earlier in range(1, int(setting.scalars[EVENT_COUNTS + place, 0])):
-            slope = slope - earlier / (shape + earlier)
-        add(slope, out, slots.FRAILTY_SHAPE + place)
+        add(log_frailty_gradient(shape, events, exposure), out, slots.FRAILTY_SHAPE + place)
 
 
 @inline
@@ -114,20 +89,9 @@ def add_recovery_gradients(
         admission, discharge = stay_ends(records, constants, patient, hemoglobin, stay)
         phase = phase_of(patient, stay)
         miss = item(log_rates, stay) - recovery_mean(profile, phase, admission, discharge)
-        add_mean_gradients(out, phase, admission, discharge, miss * precision)
+        add_recovery_mean_gradient(out, phase, admission, discharge, miss * precision)
         add(0.5 * (miss * miss * precision - 1.0), out, slots.RECOVERY_VARIANCE)
         put(-miss * precision, gradients.prior_rates, stay)
-
-
-@inline
-def add_mean_gradients(
-    out: Floats, phase: int, admission: Lanes, discharge: Lanes, by: Lanes
-) -> None:
-    """Pass on a derivative by `recovery_mean`."""
-    add(by, out, slots.RECOVERY_OFFSET + phase)
-    add(by * admission, out, slots.RECOVERY_ADMISSION)
-    add(by * discharge, out, slots.RECOVERY_DISCHARGE)
-    add(by * admission * discharge, out, slots.RECOVERY_INTERACTION)
 
 
 @inline
@@ -146,20 +110,17 @@ def fill_hemoglobin_gradients(
         at, first = patient.first_panel + panel, panel * WIDTH
         fill(0.0, out, first, first + WIDTH)
         for dying in range(risks_in(records, constants, at)):
-            effect = item(profile, hazard_block(kind_of(records, at, dying)) + slots.HEMOGLOBIN)
+            effect = log_hazard_by_hemoglobin(profile, kind_of(records, at, dying))
             for node in range(first, first + WIDTH):
                 add(effect * item(residuals, dying, node), out, node)
     for stay in range(patient.recoveries):
         ends = stay_ends(records, constants, patient, hemoglobin, stay)
-        for end in range(2):
-            effect = item(profile, slots.RECOVERY_ADMISSION + end)
-            effect = effect + item(profile, slots.RECOVERY_INTERACTION) * ends[1 - end]
-            add(
-                -item(gradients.prior_rates, stay) * effect,
-                out,
-                end_node(records, patient, stay, end),
-            )
+        for end, effect in enumerate(recovery_mean_by_ends(profile, ends[0], ends[1])):
+            by_mean = -item(gradients.prior_rates, stay)
+            add(by_mean * effect, out, end_node(records, patient, stay, end))
     for node in range(patient.panels * WIDTH):
-        slope = where_below(item(hemoglobin, node), constants.hemoglobin_low, 0.0, item(out, node))
-        slope = where_below(item(hemoglobin, node), constants.hemoglobin_high, slope, 0.0)
-        put(slope * (1.0 / constants.hemoglobin_unit), out, node)
+        put(
+            item(out, node) * scale_hemoglobin_gradient(constants, item(hemoglobin, node)),
+            out,
+            node,
+        )

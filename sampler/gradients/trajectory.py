@@ -9,12 +9,13 @@ from sampler.density.records import (
     first_point_after,
 )
 from sampler.density.segments import head_size
-from sampler.density.trajectory import days_after, recovery_rate_of, stay_column
+from sampler.density.trajectory import days_after, stay_column
 from sampler.density.workspace import Rates
 from sampler.gradients.workspace import Gradients
 from sampler.model import slots
 from sampler.model.constants import Constants
 from sampler.model.profile import positive
+from sampler.model.recovery import log_remaining_gradient, recovery_rate
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import WIDTH, Floats, Lanes, add, fill, item, put, splat
 from sampler.simd.linear import dot
@@ -43,12 +44,11 @@ def fill_effect_gradients(
 
 
 @inline
-def _add_clock(
-    sums: tuple[Lanes, Lanes], by_log_decay: Lanes, since: float, delay: Lanes
+def _add_decay(
+    sums: tuple[Lanes, Lanes], by_log_decay: Lanes, since: float, rate: Lanes, delay: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Sum the slope times the recovery's clock, and times the clock's derivative by the delay."""
-    share = since / (since + delay)
-    return sums[0] + by_log_decay * share * since, sums[1] - by_log_decay * share * share
+    by_rate, by_delay = log_remaining_gradient(since, rate, delay)
+    return sums[0] + by_log_decay * by_rate, sums[1] + by_log_decay * by_delay
 
 
 @part
@@ -63,16 +63,16 @@ def add_decay_gradients(
     """By each log λ and by the log of the delay, through the decays at the nodes and the points."""
     delay = positive(profile, slots.RECOVERY_DELAY)
     for stay in range(patient.recoveries):
+        rate = recovery_rate(item(rates.log_rates, stay))
         sums, end = (splat(0.0), splat(0.0)), records.stay_end[patient.first_stay + stay]
         for node in range(first_node_after(records, patient, stay), patient.panels * WIDTH):
             by = item(gradients.hemoglobin, node) * item(amplitudes, stay)
             since = days_after(records, patient, stay, node)
-            sums = _add_clock(sums, by * item(rates.node_decay, stay, node), since, delay)
+            sums = _add_decay(sums, by * item(rates.node_decay, stay, node), since, rate, delay)
         for point in range(first_point_after(records, patient, stay), patient.points):
             by = item(gradients.point_decay, stay, point) * item(rates.point_decay, stay, point)
             since = item(records.point_day, patient.first_point + point) - end
-            sums = _add_clock(sums, by, since, delay)
-        rate = recovery_rate_of(rates, stay)
-        put(-rate * sums[0], gradients.rates, stay, 0)
-        put(-rate * delay * sums[1], gradients.rates, stay, 1)
+            sums = _add_decay(sums, by, since, rate, delay)
+        put(sums[0], gradients.rates, stay, 0)
+        put(sums[1], gradients.rates, stay, 1)
         add(item(gradients.rates, stay, 1), gradients.profile, slots.RECOVERY_DELAY)

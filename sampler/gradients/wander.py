@@ -1,7 +1,7 @@
 """Derivatives through the wander's filter."""
 
 from sampler.density.records import ADMISSION_POINT, ROLE, Patient, Records
-from sampler.density.wander import Gains, covariance_at, fading, gains_at
+from sampler.density.wander import Gains, covariance_at, gains_at
 from sampler.density.workspace import (
     EARLIER,
     FAST_GAIN,
@@ -13,6 +13,7 @@ from sampler.density.workspace import (
 )
 from sampler.gradients.workspace import Gradients
 from sampler.model import slots
+from sampler.model.noise import fading
 from sampler.model.profile import positive
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import Floats, add, item, put, splat

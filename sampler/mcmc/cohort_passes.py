@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.density.hazards import prepare_hazards, scale_hemoglobin, weigh
+from sampler.density.hazards import prepare_hazards, weigh
 from sampler.density.records import Patient, Records, end_node, patient_at
 from sampler.density.workspace import LOG_MARGINAL, LOG_WEIGHT, Workspace
 from sampler.gradients.gaussian import add_gaussian_gradients
@@ -19,17 +19,13 @@ from sampler.gradients.hazards import (
     fill_residuals,
 )
 from sampler.gradients.workspace import Gradients
-from sampler.mcmc.patient_chain import (
-    move_block,
-    move_each_rate,
-    move_effects,
-    random_block,
-)
+from sampler.mcmc.patient_chain import move_block, move_each_rate, move_effects, random_block
 from sampler.mcmc.patient_state import enter, set_effects
 from sampler.mcmc.rate_frames import add_frame_gradients, frame
 from sampler.mcmc.rate_stand_ins import STAND_IN_ADMISSION
 from sampler.model import slots
 from sampler.model.constants import Constants
+from sampler.model.hemoglobin import scale_hemoglobin
 from sampler.model.profile import Wiring, add_score, fill_profile
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, kernel, part

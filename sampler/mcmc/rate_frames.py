@@ -1,7 +1,6 @@
 """Each log rate's mean and sd under its stand-in. Measured from these, rates tie no parameter."""
 
 from sampler.density.records import Patient, phase_of
-from sampler.gradients.hazards import add_mean_gradients
 from sampler.gradients.workspace import Gradients
 from sampler.mcmc.rate_stand_ins import (
     STAND_IN_DELAY,
@@ -11,6 +10,7 @@ from sampler.mcmc.rate_stand_ins import (
 )
 from sampler.model import slots
 from sampler.model.profile import positive
+from sampler.model.recovery import add_recovery_mean_gradient
 from sampler.simd.jit import inline
 from sampler.simd.lanes import Floats, Lanes, add, item, log, splat
 
@@ -33,7 +33,7 @@ def add_frame_gradients(
         by_rate = item(gradients.rates, stay, 0) + item(gradients.prior_rates, stay)
         mean, sd, share = frame(profile, patient, stay, stand_in)
         ends = stand_in_ends(stand_in)
-        add_mean_gradients(out, phase_of(patient, stay), ends[0], ends[1], by_rate * share)
+        add_recovery_mean_gradient(out, phase_of(patient, stay), ends[0], ends[1], by_rate * share)
         mean_slope = (
             share * variance * stand_in_information(profile, stand_in) - (1.0 - share) * mean
         )

@@ -5,9 +5,9 @@ location moves with the recovery's delay. It also holds a stand-in for scaled he
 stay's ends. With a stand-in of zeros, proposals come from the prior.
 """
 
-from sampler.density.hazards import recovery_mean
 from sampler.model import slots
 from sampler.model.profile import positive
+from sampler.model.recovery import recovery_mean
 from sampler.simd.jit import inline
 from sampler.simd.lanes import Floats, Lanes, Value, at_least, item, sqrt
 

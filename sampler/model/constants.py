@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hemocast.timeline import WINDOW_DAYS
-from sampler.model.basis import TABLE_POINTS, interpolate
+from sampler.model.basis import TABLE_POINTS
 from sampler.simd.bundles import bundle
 from sampler.simd.lanes import WIDTH, Floats, aligned_zeros, padded
 from sampler.specification import MAX_DECAYS, Specification
@@ -79,33 +78,3 @@ def build_tables(constants: Constants, basis_table: Floats) -> Tables:
     stay = aligned_zeros(constants.stay_size, TABLE_POINTS + 1)
     stay[:, :TABLE_POINTS] = (basis_table - basis_table[0]).T[: constants.stay_size]
     return Tables(trend, stay)
-
-
-def trend_basis(tables: Tables, days: Floats) -> Floats:
-    """The trend's basis along a new last axis. Outside the window it keeps its nearest value."""
-    return interpolate(tables.trend.T[:TABLE_POINTS], (days + WINDOW_DAYS) / (2 * WINDOW_DAYS))
-
-
-def stay_basis(constants: Constants, tables: Tables, days_in: Floats) -> Floats:
-    """The stay effect's basis after `days_in` hospital, along a new last axis."""
-    clock = days_in / constants.stay_days
-    if constants.clock_days > 0.0:
-        clock = np.log1p(days_in / constants.clock_days) * constants.clock_scale
-    return interpolate(tables.stay.T[:TABLE_POINTS], clock)
-
-
-def dilution_and_acuteness(
-    constants: Constants, admitted: Floats, discharged: Floats, days: Floats
-) -> tuple[Floats, Floats]:
-    """On each day, the shares of the dilution's depth and of the acute noise's variance."""
-    days = days[:, None]
-    days_in = np.maximum(np.minimum(days, discharged) - admitted, 0.0)
-    left = np.exp(-constants.dilution_rebound_rate * np.maximum(days - discharged, 0.0))
-    dilution = -np.expm1(-constants.dilution_onset_rate * days_in) * left
-    acuteness = np.exp(-constants.acute_rate * days_in) * ((admitted <= days) & (days < discharged))
-    return dilution.sum(axis=1), acuteness.sum(axis=1)
-
-
-def days_in_hospital(admitted: Floats, discharged: Floats, days: Floats) -> Floats:
-    """The total up to each day."""
-    return np.asarray(np.maximum(np.minimum(days[:, None], discharged) - admitted, 0.0).sum(axis=1))

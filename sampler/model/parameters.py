@@ -8,6 +8,17 @@ import numpy as np
 
 from sampler.model import slots
 from sampler.model.covariates import Column, design_columns
+from sampler.model.hazard_terms import TERMS
+from sampler.model.phases import (
+    ADMISSION,
+    AFTER_INDEX,
+    BEFORE_INDEX,
+    DEATH,
+    DEATH_IN_HOSPITAL,
+    DISCHARGE,
+    INDEX_STAY,
+    PHASES,
+)
 from sampler.model.profile import Wiring
 from sampler.simd.lanes import Floats
 from sampler.specification import (
@@ -23,9 +34,9 @@ from sampler.specification import (
 Prior = Normal | InverseGamma | Gamma | LogNormal
 
 _FIRST_PHASE = {
-    "always": slots.BEFORE_INDEX,
-    "index_admission": slots.INDEX_STAY,
-    "index_discharge": slots.AFTER_INDEX,
+    "always": BEFORE_INDEX,
+    "index_admission": INDEX_STAY,
+    "index_discharge": AFTER_INDEX,
 }
 
 
@@ -73,8 +84,8 @@ class _Collector:
 
     def add_phased_effects(self, part: Part, prior: Normal, offsets: list[int]) -> None:
         for position, column, own_prior in self.acting_on(part, prior):
-            phases = range(_FIRST_PHASE[column.covariate.known], slots.PHASES)
-            if part == "admission" and phases.start == slots.INDEX_STAY:
+            phases = range(_FIRST_PHASE[column.covariate.known], PHASES)
+            if part == "admission" and phases.start == INDEX_STAY:
                 phases = phases[1:]
             targets = [offset + phase for offset in offsets for phase in phases]
             self.add(
@@ -139,14 +150,14 @@ def _add_noise(collector: _Collector, specification: Specification) -> None:
 
 def _add_recovery(collector: _Collector, specification: Specification) -> None:
     recovery, add = specification.recovery, collector.add
-    offsets = range(slots.RECOVERY_OFFSET, slots.RECOVERY_OFFSET + slots.PHASES)
+    offsets = range(slots.RECOVERY_OFFSET, slots.RECOVERY_OFFSET + PHASES)
     add("recovery.intercept", recovery.intercept, offsets)
     add("recovery.admission_hemoglobin", recovery.hemoglobin, [slots.RECOVERY_ADMISSION])
     add("recovery.discharge_hemoglobin", recovery.hemoglobin, [slots.RECOVERY_DISCHARGE])
     add("recovery.hemoglobin_interaction", recovery.interaction, [slots.RECOVERY_INTERACTION])
     for position, column, prior in collector.acting_on("recovery", recovery.effects):
         # The index stay's rate is drawn at its discharge, when every covariate is known.
-        phases = offsets if column.covariate.known == "always" else offsets[slots.INDEX_STAY :]
+        phases = offsets if column.covariate.known == "always" else offsets[INDEX_STAY:]
         add(f"recovery.{column.label}", prior, phases, f"recovery.{column.name}", position)
     add("recovery.variance", recovery.variance, [slots.RECOVERY_VARIANCE])
     add("recovery.delay_days", recovery.delay_days, [slots.RECOVERY_DELAY])
@@ -155,26 +166,26 @@ def _add_recovery(collector: _Collector, specification: Specification) -> None:
 def _add_hazard(
     collector: _Collector, part: Part, hazard: Hazard, kinds: list[int], decays: tuple[float, ...]
 ) -> None:
-    """`decays` belong to the place of the first kind, and stay time to that of the last."""
+    """`decays` belong to the place of the first kind. The last kind is in hospital, if any is."""
     blocks = [slots.HAZARDS + kind * slots.HAZARD_SIZE for kind in kinds]
-    phases = range(slots.PHASES)
-    terms = {
+    phases = range(PHASES)
+    shifts = {
         "intercept": [block + phase for block in blocks for phase in phases],
         "hemoglobin": [block + slots.HEMOGLOBIN for block in blocks],
-        "study_time": [block + slots.STUDY_TIME for block in blocks],
-        "stay_time": [blocks[-1] + slots.STAY_TIME],
-        "index_decay": [block + slots.INDEX_DECAY for block in blocks],
-        "index_stay": [blocks[-1] + slots.INDEX_STAY],
-        "after_index": [blocks[-1] + slots.AFTER_INDEX],
+        "index_stay": [blocks[-1] + INDEX_STAY],
+        "after_index": [blocks[-1] + AFTER_INDEX],
         "in_hospital": [blocks[-1] + phase for phase in phases],
         "frailty_shape": [slots.FRAILTY_SHAPE + kinds[0]],
     }
-    for term, targets in terms.items():
-        collector.add(f"{part}.{term}", getattr(hazard, term), targets)
-    for position, days in enumerate(decays):
-        collector.add(
-            f"{part}.decay[{days:g}]", hazard.decay, [blocks[0] + slots.DECAYS + position]
-        )
+    for name, targets in shifts.items():
+        collector.add(f"{part}.{name}", getattr(hazard, name), targets)
+    for slot, term in enumerate(TERMS, start=slots.TIME_TERMS):
+        name, prior = f"{part}.{term.prior}", getattr(hazard, term.prior)
+        if term.decay is None:
+            places = blocks[-1:] if term.in_hospital_only else blocks
+            collector.add(name, prior, [block + slot for block in places])
+        elif term.decay < len(decays):
+            collector.add(f"{name}[{decays[term.decay]:g}]", prior, [blocks[0] + slot])
     collector.add_phased_effects(part, hazard.effects, blocks)
 
 
@@ -189,10 +200,10 @@ def population_parameters(
     _add_noise(collector, specification)
     _add_recovery(collector, specification)
     home, hospital = specification.home_decay_days, specification.hospital_decay_days
-    _add_hazard(collector, "admission", specification.admission, [slots.ADMISSION], home)
-    _add_hazard(collector, "discharge", specification.discharge, [slots.DISCHARGE], hospital)
+    _add_hazard(collector, "admission", specification.admission, [ADMISSION], home)
+    _add_hazard(collector, "discharge", specification.discharge, [DISCHARGE], hospital)
     if specification.death:
-        kinds = [slots.DEATH, slots.DEATH_IN_HOSPITAL]
+        kinds = [DEATH, DEATH_IN_HOSPITAL]
         _add_hazard(collector, "death", specification.death, kinds, home)
     return tuple(collector.parameters)
 

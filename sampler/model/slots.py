@@ -5,14 +5,9 @@ parameters, and give derivatives in the same layout. Variances, time scales and 
 held as logarithms.
 """
 
+from sampler.model.hazard_terms import TERMS
+from sampler.model.phases import KINDS, PHASES
 from sampler.specification import MAX_STAY_SIZE, MAX_TREND_SIZE
-
-# The phases of a record.
-BEFORE_INDEX, INDEX_STAY, AFTER_INDEX = range(3)
-PHASES = 3
-
-# The kinds of event. Leaving a place is `in_hospital`; dying there is `DEATH + in_hospital`.
-ADMISSION, DISCHARGE, DEATH, DEATH_IN_HOSPITAL = range(4)
 
 TREND_MEAN = 0
 STAY_MEAN = TREND_MEAN + MAX_TREND_SIZE
@@ -37,11 +32,13 @@ RECOVERY_ADMISSION, RECOVERY_DISCHARGE, RECOVERY_INTERACTION = range(
 DILUTION = RECOVERY_OFFSET + 7
 
 HAZARDS = RECOVERY_OFFSET + 8
-"""A block for each kind of event: an offset for each phase, then the terms below."""
-HEMOGLOBIN, STUDY_TIME, STAY_TIME, INDEX_DECAY, DECAYS = range(PHASES, PHASES + 5)
-HAZARD_SIZE = 10
+"""A block for each kind of event: an offset for each phase, then the two entries below."""
+HEMOGLOBIN = PHASES
+TIME_TERMS = HEMOGLOBIN + 1
+"""One for each of `hazard_terms.TERMS`."""
+HAZARD_SIZE = TIME_TERMS + len(TERMS)
 
-SIZE = HAZARDS + 4 * HAZARD_SIZE
+SIZE = HAZARDS + KINDS * HAZARD_SIZE
 
 ABSENT = -60.0
 """The logarithm that stands for a variance, rate or delay which the model does not have."""

@@ -18,6 +18,8 @@ from numba.extending import (
     unbox,
 )
 
+from sampler.simd.vector_math import keep_loops_rolled
+
 Class = TypeVar("Class", bound=type)
 
 _INDEX = ir.IntType(32)
@@ -65,6 +67,7 @@ def _load(builder: Any, address: Any) -> Any:
 
 
 def _field(context: Any, builder: Any, numba_type: Any, address: Any, name: str) -> Any:
+    keep_loops_rolled(builder)
     position = _INDEX(numba_type.fields.index(name))
     return _load(builder, builder.gep(address, [_INDEX(0), position], inbounds=True))
 

@@ -112,6 +112,12 @@ def at_least(value: Lanes, bound: Value) -> Lanes:
 
 
 @inline
+def faded(exponent: Value) -> Value:
+    """exp(−exponent), but at least e⁻⁵⁰: products of less turn subnormal, which is slow."""
+    return exp(at_least(-exponent, -50.0))
+
+
+@inline
 def fill(value: Value, array: Floats, first: int, stop: int) -> None:
     for index in range(first, stop):
         put(value, array, index)

@@ -94,6 +94,7 @@ def _vectors(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
 
 def _address(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
     """Of the float at an index, or of the lanes there."""
+    vector_math.keep_loops_rolled(builder)
     array = context.make_array(numba_types[0])(context, builder, values[0])
     index = [
         context.cast(builder, value, numba_type, types.intp)

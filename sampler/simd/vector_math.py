@@ -29,6 +29,11 @@ def _bits(number: float) -> int:
     return int.from_bytes(struct.pack(">d", number))
 
 
+def keep_loops_rolled(builder: Any) -> None:
+    """Our loops run a handful of times, so unrolling them would only slow the compiler."""
+    builder.function.attributes.add("optsize")
+
+
 def multiply_add(builder: Any, left: Any, right: Any, addend: Any) -> Any:
     return builder.fadd(builder.fmul(left, right, flags=FUSE), addend, flags=FUSE)
 

@@ -6,13 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS
-from sampler.density.gaussian import stay_mean, stay_variance_slot
-from sampler.density.hazards import recovery_mean, scale_hemoglobin
-from sampler.density.trajectory import GREATEST_LOG_RATE, remaining
 from sampler.model import slots
 from sampler.model.basis import TABLE_POINTS
 from sampler.model.constants import Constants, Tables
+from sampler.model.hemoglobin import (
+    scale_hemoglobin,
+    stay_clock,
+    stay_mean,
+    stay_variance_slot,
+    trajectory,
+)
+from sampler.model.phases import INDEX_STAY
 from sampler.model.profile import positive
+from sampler.model.recovery import recovery_mean, recovery_rate, remaining
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import (
@@ -20,13 +26,15 @@ from sampler.simd.lanes import (
     Floats,
     Integers,
     Lanes,
+    Value,
     aligned_zeros,
     at_most,
     item,
+    lane_zeros,
     load,
-    log,
     look_up,
     padded,
+    put,
     splat,
     store,
     where_below,
@@ -66,6 +74,8 @@ class Course(NamedTuple):
     scalars: Floats
     cells: Floats
     """The hazards over the spell in progress."""
+    left: Floats
+    """Room for what is left of each stay's effect, at eight moments."""
 
 
 def allocate_course(constants: Constants, known_stays: int) -> Course:
@@ -80,6 +90,7 @@ def allocate_course(constants: Constants, known_stays: int) -> Course:
         counts=np.zeros(3, np.int64),
         scalars=np.zeros(WIDTH),
         cells=aligned_zeros(6, CELLS),
+        left=lane_zeros(stays, 1),
     )
 
 
@@ -104,10 +115,8 @@ def stay_effect(
     constants: Constants, tables: Tables, coefficients: Floats, days_in: Lanes
 ) -> Lanes:
     """A stay's effect after `days_in` hospital."""
-    clock = days_in * (1.0 / constants.stay_days)
-    if constants.clock_days > 0.0:
-        clock = log(1.0 + days_in * (1.0 / constants.clock_days)) * constants.clock_scale
-    position, effect = _within(clock, 1.0) * (TABLE_POINTS - 1), splat(0.0)
+    position = _within(stay_clock(constants, days_in), 1.0) * (TABLE_POINTS - 1)
+    effect = splat(0.0)
     for k in range(constants.stay_size):
         effect = effect + item(coefficients, k) * look_up(tables.stay[k], position)
     return effect
@@ -120,39 +129,53 @@ def _within(value: Lanes, bound: float) -> Lanes:
 
 
 @inline
-def _at_home(profile: Floats, course: Course, days: Lanes) -> Lanes:
-    """The trend, and what is left of the stays that have ended."""
+def hemoglobin_in_spell(
+    constants: Constants,
+    tables: Tables,
+    profile: Floats,
+    course: Course,
+    spell: tuple[int, int],
+    days: Lanes,
+    trend: Lanes,
+) -> Value:
+    """The trajectory on days of one spell: after so many stays, and in hospital (1) or not (0)."""
+    (ended, in_hospital), effect = spell, splat(0.0)
     delay = positive(profile, slots.RECOVERY_DELAY)
-    value = look_up(course.trend, _within(days + WINDOW_DAYS, TABLE_POINTS - 1.0))
-    for stay in range(course.counts[ENDED]):
+    for stay in range(ended):
         since = days - item(course.discharged, stay)
-        left = remaining(since, item(course.recovery_rates, stay), delay)
-        value = value + item(course.amplitudes, stay) * left
-    return value
+        put(remaining(since, item(course.recovery_rates, stay), delay), course.left, stay, 0)
+    if in_hospital:
+        days_in = days - course.admitted[ended]
+        effect = stay_effect(constants, tables, course.coefficients[ended], days_in)
+    return trajectory(trend, effect, course.amplitudes, course.left, 0, ended)
 
 
-@inline
+@part
 def hemoglobin_at(
     constants: Constants, tables: Tables, profile: Floats, course: Course, days: Lanes
-) -> Lanes:
-    """Hemoglobin without the wander on later days, if the patient stays where they are."""
-    value, stay = _at_home(profile, course, days), course.counts[ENDED]
-    if course.counts[IN_HOSPITAL_NOW]:
-        days_in = days - course.admitted[stay]
-        value = value + stay_effect(constants, tables, course.coefficients[stay], days_in)
-    return value
+) -> Value:
+    """The trajectory on later days, if the patient stays where they are."""
+    spell = course.counts[ENDED], course.counts[IN_HOSPITAL_NOW]
+    trend = look_up(course.trend, _within(days + WINDOW_DAYS, TABLE_POINTS - 1.0))
+    return hemoglobin_in_spell(constants, tables, profile, course, spell, days, trend)
 
 
 @part
 def admit(
-    constants: Constants, profile: Floats, course: Course, day: float, phase: int, stream: Stream
+    constants: Constants,
+    tables: Tables,
+    profile: Floats,
+    course: Course,
+    day: float,
+    phase: int,
+    stream: Stream,
 ) -> None:
     """Begin a stay, drawing its effect given hemoglobin at admission."""
-    stay, is_index = course.counts[ENDED], phase == slots.INDEX_STAY
-    hemoglobin = _at_home(profile, course, splat(day))[0]
+    stay, is_index = course.counts[ENDED], phase == INDEX_STAY
+    hemoglobin = hemoglobin_at(constants, tables, profile, course, splat(day))[0]
     sd = math.sqrt(positive(profile, stay_variance_slot(is_index)))
     for k in range(constants.stay_size):
-        mean = stay_mean(profile, is_index, k) + profile[slots.STAY_SLOPE + k] * hemoglobin
+        mean = stay_mean(profile, is_index, k, hemoglobin)
         course.coefficients[stay, k] = mean + sd * normal(stream)
     course.admitted[stay], course.discharged[stay] = day, math.inf
     course.scalars[LAST_TRANSITION], course.scalars[AT_ADMISSION] = day, hemoglobin
@@ -174,10 +197,11 @@ def discharge(
     days_in = splat(day - course.admitted[stay])
     amplitude = stay_effect(constants, tables, course.coefficients[stay], days_in)[0]
     at_admission = scale_hemoglobin(constants, splat(course.scalars[AT_ADMISSION]))
-    at_discharge = scale_hemoglobin(constants, _at_home(profile, course, splat(day)) + amplitude)
+    hemoglobin = hemoglobin_at(constants, tables, profile, course, splat(day))
+    at_discharge = scale_hemoglobin(constants, hemoglobin)
     log_rate = recovery_mean(profile, phase, at_admission[0], at_discharge[0])
     log_rate += math.sqrt(positive(profile, slots.RECOVERY_VARIANCE)) * standard_rate
     course.discharged[stay], course.amplitudes[stay] = day, amplitude
-    course.recovery_rates[stay] = math.exp(min(log_rate, GREATEST_LOG_RATE))
+    course.recovery_rates[stay] = recovery_rate(splat(log_rate))[0]
     course.scalars[LAST_TRANSITION] = day
     course.counts[ENDED], course.counts[IN_HOSPITAL_NOW] = stay + 1, 0

@@ -10,21 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemocast.timeline import WINDOW_DAYS
-from sampler.density.trajectory import remaining
-from sampler.density.wander import fading, keeps
 from sampler.model import slots
 from sampler.model.constants import Constants, Tables
+from sampler.model.hemoglobin import dilution_share
+from sampler.model.noise import acuteness, fading, keeps, white_variance
 from sampler.model.profile import PROFILE_SIZE, positive
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part
 from sampler.simd.lanes import (
-    LAST,
     POSITIONS,
     WIDTH,
     Floats,
     Lanes,
     aligned_zeros,
-    exp,
+    at_least,
+    at_most,
     item,
     lane_zeros,
     load,
@@ -36,7 +36,7 @@ from sampler.simd.lanes import (
     where_below,
 )
 from sampler.simd.streams import Streams, empty_streams, normals
-from sampler.simulate.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, Course, stay_effect
+from sampler.simulate.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, Course, hemoglobin_in_spell
 from sampler.simulate.paths import DEAD, HOME, HOSPITAL
 
 # Rows of `Daily.block`, and entries of `Daily.scalars`.
@@ -76,49 +76,43 @@ def allocate_daily(days: int, paths: int) -> Daily:
 
 
 @inline
-def _dilution(constants: Constants, profile: Floats, days_in: Lanes) -> Lanes:
-    depth: Lanes = 1.0 - exp(-constants.dilution_onset_rate * days_in)
-    return depth * float(item(profile, slots.DILUTION))
+def _dilution(constants: Constants, course: Course, stays: int, days: Lanes) -> Lanes:
+    """The share of the dilution's depth, from those of the first `stays` that still count."""
+    share = splat(0.0)
+    for stay in range(stays - 1, -1, -1):
+        admitted, discharged = item(course.admitted, stay), item(course.discharged, stay)
+        if (days[0] - discharged) * constants.dilution_rebound_rate > -math.log(_NEGLIGIBLE):
+            break
+        days_in, days_out = at_most(days, discharged) - admitted, at_least(days - discharged, 0.0)
+        share = share + dilution_share(constants, days_in, days_out)
+    return share
 
 
 @inline
-def _add_stay(
+def _write_spell(
     constants: Constants,
     tables: Tables,
     profile: Floats,
     course: Course,
-    stay: int,
+    spell: tuple[int, int],
+    span: tuple[int, int],
     start: float,
     daily: Daily,
     lane: int,
 ) -> None:
-    buffer, days = daily.buffer, len(daily.hemoglobin)
-    admitted, discharged = course.admitted[stay] - start, course.discharged[stay] - start
-    first, stop = max(math.ceil(admitted), 0), max(math.ceil(min(discharged, days)), 0)
-    for day in range(first, stop, WIDTH):
-        days_in = load(POSITIONS, 0) + (day - admitted)
-        effect = stay_effect(constants, tables, course.coefficients[stay], days_in)
-        effect = effect - _dilution(constants, profile, days_in)
-        inside = where_below(load(POSITIONS, 0), stop - day, effect, 0.0)
-        store(load(buffer, day) + inside, buffer, day)
-        acuteness = exp(-constants.acute_rate * days_in)
-        for later in range(min(WIDTH, stop - day)):
-            put(HOSPITAL, daily.block, _PLACE, day + later, lane)
-            put(acuteness[later], daily.block, _ACUTENESS, day + later, lane)
-    amplitude, rate = course.amplitudes[stay], course.recovery_rates[stay]
-    delay = positive(profile, slots.RECOVERY_DELAY)
-    for day in range(stop, days, WIDTH):
-        left = amplitude * remaining(load(POSITIONS, 0) + (day - discharged), rate, delay)
-        store(load(buffer, day) + left, buffer, day)
-        if abs(left[LAST]) < _NEGLIGIBLE:
-            break
-    depth = _dilution(constants, profile, splat(min(discharged, days) - admitted))
-    for day in range(stop, days, WIDTH):
-        since = load(POSITIONS, 0) + (day - discharged)
-        left = depth * exp(-constants.dilution_rebound_rate * since)
-        store(load(buffer, day) - left, buffer, day)
-        if abs(left[LAST]) < _NEGLIGIBLE:
-            break
+    """The days within `span`. The buffer's next few are spoilt, for the next spell to write."""
+    (ended, in_hospital), first = spell, int(start + WINDOW_DAYS)
+    for day in range(span[0], span[1], WIDTH):
+        days, trend = load(POSITIONS, 0) + (start + day), load(course.trend, first + day)
+        trend += (start + WINDOW_DAYS - first) * (load(course.trend, first + day + 1) - trend)
+        value = hemoglobin_in_spell(constants, tables, profile, course, spell, days, trend)
+        share = _dilution(constants, course, ended + in_hospital, days)
+        store(value - item(profile, slots.DILUTION) * share, daily.buffer, day)
+        if in_hospital:
+            acute = acuteness(constants, days - course.admitted[ended])
+            for later in range(min(WIDTH, span[1] - day)):
+                put(HOSPITAL, daily.block, _PLACE, day + later, lane)
+                put(acute[later], daily.block, _ACUTENESS, day + later, lane)
 
 
 @part
@@ -135,15 +129,17 @@ def write_course(
 ) -> None:
     """Fill one lane of the block, and mark the path's admissions."""
     buffer, days = daily.buffer, len(daily.hemoglobin)
-    first, death = int(start + WINDOW_DAYS), course.scalars[DEATH_DAY]
-    for day in range(0, days, WIDTH):
-        value = load(course.trend, first + day)
-        rise = load(course.trend, first + day + 1) - value
-        store(value + (start + WINDOW_DAYS - first) * rise, buffer, day)
-    for stay in range(course.counts[ENDED] + course.counts[IN_HOSPITAL_NOW]):
-        _add_stay(constants, tables, profile, course, stay, start, daily, lane)
-        if start < course.admitted[stay] < death and course.admitted[stay] - start <= days - 1:
-            daily.admitted[math.ceil(course.admitted[stay] - start), path] = True
+    first, death = 0, course.scalars[DEATH_DAY]
+    last = 2 * course.counts[ENDED] + course.counts[IN_HOSPITAL_NOW]
+    for number in range(last + 1):
+        stay, in_hospital = spell = number >> 1, number & 1
+        ends = course.discharged if in_hospital else course.admitted
+        end = ends[stay] if number < last else math.inf
+        stop = max(math.ceil(min(end - start, days)), 0)
+        _write_spell(constants, tables, profile, course, spell, (first, stop), start, daily, lane)
+        if not in_hospital and start < end < death and stop < days:
+            daily.admitted[stop, path] = True
+        first = stop
     for day in range(days):
         put(item(buffer, day), daily.block, _SMOOTH, day, lane)
     for slot in range(slots.SIZE, PROFILE_SIZE):
@@ -166,14 +162,12 @@ def finish_paths(daily: Daily, first_path: int) -> None:
     variance = positive(profile, slots.SLOW_VARIANCE)
     home_spread = sqrt(variance * (1.0 - at_home * at_home))
     hospital_spread = sqrt(variance * (1.0 - in_hospital * in_hospital))
-    lab_variance = positive(profile, slots.LAB_VARIANCE)
-    acute_variance = positive(profile, slots.ACUTE_VARIANCE)
     fast_variance, kept = positive(profile, slots.FAST_VARIANCE), splat(1.0)
     for day in range(len(daily.hemoglobin)):
         place, (step, error) = item(block, _PLACE, day), normals(daily.streams)
         truth = where_below(splat(day), alive, item(block, _SMOOTH, day) + slow, math.nan)
-        noise = lab_variance + fast_variance * (1.0 - kept * kept)
-        noise = noise + acute_variance * item(block, _ACUTENESS, day)
+        noise = white_variance(profile, item(block, _ACUTENESS, day))
+        noise = noise + fast_variance * (1.0 - kept * kept)
         store(truth, daily.hemoglobin, day, first_path)
         store(truth + kept * fast + sqrt(noise) * error, daily.lab, day, first_path)
         store(where_below(splat(day), alive, place, DEAD), daily.state, day, first_path)

@@ -7,17 +7,12 @@ not happen and only adds up its hazard: exp(−that sum) is far less noisy than 
 
 import math
 
-from sampler.density.hazards import (
-    hazard_block,
-    log_baseline,
-    risks_in_phase,
-    scale_hemoglobin,
-    time_terms,
-)
-from sampler.model import slots
 from sampler.model.constants import Constants, Tables
+from sampler.model.hazard_terms import Moment, time_terms
+from sampler.model.hazards import log_baseline, log_frailty_integral, log_hazard, risks_in_phase
+from sampler.model.phases import AFTER_INDEX, DEATH
 from sampler.simd.jit import inline, part
-from sampler.simd.lanes import WIDTH, Floats, at_most, exp, item, load, log, put, splat, store
+from sampler.simd.lanes import WIDTH, Floats, at_most, exp, item, load, put, splat, store
 from sampler.simd.streams import Stream, exponential, normal
 from sampler.simulate.course import (
     CELLS,
@@ -56,17 +51,16 @@ def _fill_cells(
         start = at_most(load(EDGES, first) + span[0], span[1])
         end = at_most(load(EDGES, first + 1) + span[0], span[1])
         days = 0.5 * (start + end)
-        scaled = scale_hemoglobin(
-            constants, hemoglobin_at(constants, tables, profile, course, days)
-        )
-        terms = time_terms(constants, place, phase, days, days - course.scalars[LAST_TRANSITION])
+        hemoglobin = hemoglobin_at(constants, tables, profile, course, days)
+        since = days - course.scalars[LAST_TRANSITION]
+        terms = time_terms(constants, Moment(place, phase, days, since))
         store(start, cells, _START, first)
         store(end, cells, _END, first)
         store(splat(0.0), cells, _DYING, first)
         for dying in range(risks_in_phase(constants, phase)):
-            kind = place + dying * slots.DEATH
-            effect = item(profile, hazard_block(kind) + slots.HEMOGLOBIN)
-            hazard = exp(log_baseline(profile, kind, phase, terms) + effect * scaled)
+            kind = place + dying * DEATH
+            baseline = log_baseline(profile, kind, phase, terms, -1)
+            hazard = exp(log_hazard(constants, profile, kind, baseline, hemoglobin))
             store(hazard, cells, _LEAVING + dying, first)
 
 
@@ -140,7 +134,7 @@ def transition(
     if course.counts[IN_HOSPITAL_NOW]:
         discharge(constants, tables, profile, course, day, phase, normal(stream))
     else:
-        admit(constants, profile, course, day, phase, stream)
+        admit(constants, tables, profile, course, day, phase, stream)
 
 
 @inline
@@ -163,7 +157,7 @@ def first_readmission(
     span, cells, count = (start, checkpoints[-1]), course.cells, 0
     while count < CELLS and EDGES[count] + start < span[1]:
         count += WIDTH
-    _fill_cells(constants, tables, profile, course, slots.AFTER_INDEX, span, (0, count))
+    _fill_cells(constants, tables, profile, course, AFTER_INDEX, span, (0, count))
     exposure, death_hazard = 0.0, course.scalars[DEATH_HAZARD]
     for cell in range(count):
         days = item(cells, _END, cell) - item(cells, _START, cell)
@@ -172,8 +166,9 @@ def first_readmission(
         put(death_hazard + 0.5 * item(cells, _DYING, cell) * days, cells, _ALIVE, cell)
         death_hazard += item(cells, _DYING, cell) * days
     for first in range(0, count, WIDTH):
-        growth = 1.0 + load(cells, _STILL_HOME, first) * (1.0 / frailty[1])
-        store(exp(-frailty[0] * log(growth)), cells, _STILL_HOME, first)
+        exposures = load(cells, _STILL_HOME, first)
+        still_home = exp(log_frailty_integral(frailty[0], 0.0, exposures, frailty[1]))
+        store(still_home, cells, _STILL_HOME, first)
         store(exp(-load(cells, _ALIVE, first)), cells, _ALIVE, first)
     point, incidence, before = 0, 0.0, 1.0
     while point < len(checkpoints) and item(checkpoints, point) <= start:

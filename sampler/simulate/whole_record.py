@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS
-from sampler.density.records import LONG_AGO
 from sampler.model import slots
 from sampler.model.constants import Constants, Tables
+from sampler.model.hemoglobin import trend_variance_slot
+from sampler.model.phases import BEFORE_INDEX, INDEX_STAY, LONG_AGO
 from sampler.model.profile import Wiring, fill_profile, positive
 from sampler.simd.jit import kernel
 from sampler.simd.lanes import Floats
@@ -54,9 +55,9 @@ def simulate_life(
     constants, tables, wiring, parameters = model
     day, due, end = days
     fill_profile(wiring, parameters, design, profile)
-    start_stream(stream, key, slots.BEFORE_INDEX)
+    start_stream(stream, key, BEFORE_INDEX)
     for k in range(constants.trend_size):
-        sd = math.sqrt(positive(profile, slots.TREND_VARIANCE if k else slots.LEVEL_VARIANCE))
+        sd = math.sqrt(positive(profile, trend_variance_slot(k)))
         trend[k] = profile[slots.TREND_MEAN + k] + sd * normal(stream)
     set_trend(tables, trend, -WINDOW_DAYS, WINDOW_DAYS, course)
     scalars, counts, unused = course.scalars, course.counts, trend[:0]
@@ -67,10 +68,10 @@ def simulate_life(
     scalars[LAST_TRANSITION], scalars[DEATH_DAY] = -LONG_AGO, math.inf
     scalars[DEATH_HAZARD], scalars[DEATH_THRESHOLD] = 0.0, exponential(stream)
 
-    phase, index = slots.BEFORE_INDEX, -1
+    phase, index = BEFORE_INDEX, -1
     while day < end:
         stop = end
-        if phase == slots.BEFORE_INDEX and not counts[IN_HOSPITAL_NOW]:
+        if phase == BEFORE_INDEX and not counts[IN_HOSPITAL_NOW]:
             stop = min(max(due, scalars[LAST_TRANSITION] + DAYS_HOME_BEFORE_INDEX), end)
         span = (day, stop)
         day = next_transition(
@@ -78,11 +79,11 @@ def simulate_life(
         )
         if day < math.inf:
             transition(constants, tables, profile, course, day, phase, stream)
-            if phase == slots.INDEX_STAY:
+            if phase == INDEX_STAY:
                 phase += 1
                 start_stream(stream, key, phase)
         elif stop < end and counts[ENDED] < len(course.admitted):
             day, phase, index = stop, phase + 1, counts[ENDED]
             start_stream(stream, key, phase)
-            admit(constants, profile, course, day, phase, stream)
+            admit(constants, tables, profile, course, day, phase, stream)
     return int(index if index >= 0 else counts[ENDED] + counts[IN_HOSPITAL_NOW])

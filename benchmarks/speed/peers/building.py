@@ -3,10 +3,12 @@
 import numpy as np
 
 from benchmarks.speed.peers.target import Case, Target
-from hemocast.timeline import WINDOW_DAYS
 from sampler.model import slots
-from sampler.model.constants import days_in_hospital, dilution_and_acuteness
-from sampler.simd.lanes import Floats, Integers
+from sampler.model.hazard_terms import Moment, time_terms
+from sampler.model.hazards import log_baseline, risks_in_phase
+from sampler.model.noise import days_in_hospital, dilution_and_acuteness
+from sampler.model.phases import DEATH, INDEX_STAY
+from sampler.simd.lanes import Floats, Integers, splat
 
 
 def _hazard_terms(case: Case, kind: int) -> Floats:
@@ -21,16 +23,10 @@ def _nodes(case: Case, days: Floats, weights: Floats) -> Floats:
         spell = int(np.searchsorted(transitions, day))
         place, since = spell % 2, day - transitions[spell - 1] if spell else np.inf
         phase = int(day > timeline.admitted[timeline.index]) + int(day > 0.0)
-        held = constants.hold_time_in_index_stay and phase == slots.INDEX_STAY
-        can_die = constants.has_death and phase == slots.AFTER_INDEX
-        for kind in [place, slots.DEATH + place] if can_die else [place]:
+        times = time_terms(constants, Moment(place, phase, splat(day), splat(since)))
+        for kind in [place, DEATH + place][: risks_in_phase(constants, phase)]:
             terms = _hazard_terms(case, kind)
-            value = terms[phase] + (not held) * terms[slots.STUDY_TIME] * day / (2 * WINDOW_DAYS)
-            value += terms[slots.STAY_TIME] * (min(since / constants.stay_days, 1.0) - 0.5)
-            if day > 0.0 and constants.index_decay_rate:
-                value += terms[slots.INDEX_DECAY] * np.exp(-constants.index_decay_rate * day)
-            for position, rate in enumerate(constants.decay_rates[place]):
-                value += terms[slots.DECAYS + position] * np.exp(-rate * since) if rate else 0.0
+            value = log_baseline(case.profile, kind, phase, times, 0)[0]
             rows.append((day, min(kind, 2), weight * np.exp(value), terms[slots.HEMOGLOBIN]))
     return np.array(rows)
 
@@ -63,7 +59,7 @@ def build_target(case: Case, grid: tuple[Floats, Floats]) -> Target:
     means, prior_slopes, prior_ends, precisions = _priors(case)
     recovering = range(case.recoveries)
     amplitudes = [case.stay_rows(stay, ends[stay, 1:]) for stay in recovering]
-    phases = slots.INDEX_STAY + np.sign(np.array(recovering, dtype=np.int64) - timeline.index)
+    phases = INDEX_STAY + np.sign(np.array(recovering, dtype=np.int64) - timeline.index)
     dilution, acuteness = dilution_and_acuteness(
         constants, timeline.admitted, timeline.discharged, timeline.lab_days
     )

@@ -11,7 +11,7 @@ import numpy as np
 from hemocast.timeline import WINDOW_DAYS, Timeline
 from sampler.forecast.inputs import Inputs
 from sampler.model import slots
-from sampler.model.constants import stay_basis, trend_basis
+from sampler.model.hemoglobin import stay_basis, trend_basis
 from sampler.model.structure import Structure
 from sampler.simd.lanes import Floats, Integers
 
@@ -74,7 +74,7 @@ def scaled(target: Target, values: Any, numerics: Any = np) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A patient, and a inputs with a single population draw."""
+    """A patient, and a forecast's inputs with a single population draw."""
 
     structure: Structure
     timeline: Timeline

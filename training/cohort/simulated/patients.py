@@ -7,14 +7,18 @@ import numpy as np
 
 from hemocast.timeline import CovariateValue
 from sampler.model import slots
-from sampler.model.constants import (
+from sampler.model.covariates import encode, to_numbers
+from sampler.model.hemoglobin import stay_basis, trajectory, trend_basis
+from sampler.model.noise import (
     days_in_hospital,
     dilution_and_acuteness,
-    stay_basis,
-    trend_basis,
+    fading,
+    keeps,
+    white_variance,
 )
-from sampler.model.covariates import encode, to_numbers
-from sampler.model.profile import PROFILE_SIZE
+from sampler.model.phases import LONG_AGO
+from sampler.model.profile import PROFILE_SIZE, positive
+from sampler.model.recovery import remaining
 from sampler.model.structure import Structure
 from sampler.simd.lanes import Floats, aligned_zeros
 from sampler.simd.streams import empty_stream
@@ -37,11 +41,10 @@ class Life:
     profile: Floats
 
 
-def _wander(clock: Floats, variance: float, generator: np.random.Generator) -> Floats:
-    keeps = np.exp(-np.diff(clock, prepend=-np.inf))
-    shocks = np.sqrt(variance * (1.0 - keeps**2)) * generator.standard_normal(len(clock))
+def _wander(kept: Floats, variance: float, generator: np.random.Generator) -> Floats:
+    shocks = np.sqrt(variance * (1.0 - kept**2)) * generator.standard_normal(len(kept))
     values, value = [], 0.0
-    for keep, shock in zip(keeps.tolist(), shocks.tolist(), strict=True):
+    for keep, shock in zip(kept.tolist(), shocks.tolist(), strict=True):
         value = keep * value + shock
         values.append(value)
     return np.array(values)
@@ -85,20 +88,24 @@ class LifeSimulator:
     def labs(self, life: Life, days: Floats, generator: np.random.Generator) -> Floats:
         """Measured hemoglobin on sorted days."""
         constants, tables = self._structure.constants, self._structure.tables
-        value = np.exp(life.profile[: slots.RECOVERY_OFFSET].clip(max=100.0))
+        profile, inside = life.profile, days[:, None] < life.discharged
         days_in = np.maximum(np.minimum(days[:, None], life.discharged) - life.admitted, 0.0)
-        shapes = stay_basis(constants, tables, days_in)
+        effects = np.vecdot(stay_basis(constants, tables, days_in), life.stay_coefficients)
         since = np.maximum(days[:, None] - life.discharged, 0.0)
-        left = np.exp(-life.recovery_rates * since**2 / (since + value[slots.RECOVERY_DELAY]))
-        labs = trend_basis(tables, days) @ life.trend
-        labs += np.einsum("tjk,jk,tj->t", shapes, life.stay_coefficients, left)
-        in_hospital = days_in_hospital(life.admitted, life.discharged, days)
-        slow_clock = days / value[slots.SLOW_DAYS] + in_hospital * value[slots.SLOW_HOSPITAL_RATE]
-        labs += _wander(slow_clock, value[slots.SLOW_VARIANCE], generator)
-        labs += _wander(days / value[slots.FAST_DAYS], value[slots.FAST_VARIANCE], generator)
-        dilution, acuteness = dilution_and_acuteness(
-            constants, life.admitted, life.discharged, days
+        left = remaining(since, life.recovery_rates, positive(profile, slots.RECOVERY_DELAY))
+        labs = trajectory(
+            trend_basis(tables, days) @ life.trend,
+            (effects * inside).sum(axis=1),
+            effects.T,
+            (left * ~inside).T[:, None],
+            0,
+            len(life.admitted),
         )
-        labs -= life.profile[slots.DILUTION] * dilution
-        variances = value[slots.LAB_VARIANCE] + acuteness * value[slots.ACUTE_VARIANCE]
-        return np.asarray(generator.normal(labs, np.sqrt(variances)))
+        in_hospital = days_in_hospital(life.admitted, life.discharged, days)
+        gaps = np.diff(days, prepend=-LONG_AGO), np.diff(in_hospital, prepend=0.0)
+        slow, fast = keeps(fading(profile), *gaps)
+        labs += _wander(slow, positive(profile, slots.SLOW_VARIANCE), generator)
+        labs += _wander(fast, positive(profile, slots.FAST_VARIANCE), generator)
+        dilution, acute = dilution_and_acuteness(constants, life.admitted, life.discharged, days)
+        labs -= profile[slots.DILUTION] * dilution
+        return np.asarray(generator.normal(labs, np.sqrt(white_variance(profile, acute))))
