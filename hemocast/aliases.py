@@ -75,7 +75,7 @@ MOVED = {
     "training.cohort.mimic": "training.cohort.importers.mimic",
     "training.cohort.ndjson": "training.cohort.importers.ndjson",
     "training.cohort.omop": "training.cohort.importers.omop",
-    "training.cohort.omop_tables": "training.cohort.importers.omop_tables",
+    "training.cohort.omop_tables": "training.cohort.importers.omop.tables",
     "training.cohort.physiology": "training.cohort.simulated.physiology",
     "training.cohort.reader": "training.cohort.files.reader",
     "training.cohort.sheets": "training.cohort.files.sheets",

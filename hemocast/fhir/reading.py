@@ -5,7 +5,12 @@ from datetime import datetime
 
 from hemocast.errors import InputError, LimitError, OutsidePopulationError, Problem
 from hemocast.fhir.chart import Chart
-from hemocast.fhir.covariates.index_facts import IndexFacts, is_emergency, is_surgical_service
+from hemocast.fhir.covariates.index_facts import (
+    IndexFacts,
+    came_from_emergency,
+    is_emergency,
+    is_surgical_service,
+)
 from hemocast.fhir.elements import Time, codings, matches, part
 from hemocast.fhir.resources import Resource, reference_key
 from hemocast.fhir.stays.encounters import Admission
@@ -154,11 +159,12 @@ def _draft(chart: Chart, admissions: list[Admission], viewpoint: Viewpoint) -> H
         deceased=(person.deceased or bool(fatal)) or None,
         death_date=_moment(min(deaths, key=lambda time: time.last, default=None)),
     )
+    urgent = came_from_emergency(admissions, chart)
     stays = tuple(
         Stay.model_construct(
             admitted=one.start.moment or one.start.first,
             discharged=_moment(one.end),
-            emergency=is_emergency(one, chart.mapping),
+            emergency=one in urgent or is_emergency(one, chart.mapping),
             surgical=is_surgical_service(one, chart.mapping),
         )
         for one in admissions

@@ -1,5 +1,6 @@
 """Covariates that are sums over periods, defined once for FHIR and for the table importers."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
@@ -29,6 +30,16 @@ def icu_days(periods: Sequence[Period], stay: Period) -> float:
     inside = ((max(begin, stay[0]), min(end, stay[1])) for begin, end in disjoint(periods))
     days = sum((end - begin) / DAY for begin, end in inside if begin < end < OPEN)
     return round(min(max(days, 1 / 24), 999), 4) if periods else 0.0
+
+
+def led_to(visits: Sequence[Period], admission: Period, discharged: datetime) -> bool:
+    """Whether one of these `disjoint` emergency visits ran into a stay.
+
+    `admission` is the first and the last instant at which the stay can have begun.
+    """
+    limit = min(admission[1] + _HANDOVER, discharged)
+    begun = bisect_right(visits, limit, key=lambda visit: visit[0])
+    return begun > 0 and visits[begun - 1][1] >= admission[0] - _HANDOVER
 
 
 def prior_emergency(visits: Iterable[Period], index: MergedStay) -> dict[str, object]:

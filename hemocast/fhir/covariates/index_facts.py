@@ -13,8 +13,8 @@ from hemocast.fhir.stays.encounters import Admission
 from hemocast.fhir.stays.episodes import Episode
 from hemocast.history import Diagnosis
 from hemocast.mapping import FhirMapping
-from hemocast.rules.periods import SIX_MONTHS, prior_emergency
-from hemocast.rules.stays import DAY
+from hemocast.rules.periods import SIX_MONTHS, disjoint, led_to, prior_emergency
+from hemocast.rules.stays import DAY, OPEN
 from hemocast.timeline import WINDOW_DAYS
 
 
@@ -26,6 +26,20 @@ def is_emergency(admission: Admission, mapping: FhirMapping) -> bool | None:
     if matches(mapping.emergency_admissions, codes):
         return True
     return False if matches(mapping.planned_admissions, codes) else None
+
+
+def came_from_emergency(admissions: list[Admission], chart: Chart) -> set[Admission]:
+    """The stays that an emergency visit ran into, as the table importers also judge it."""
+    visits = disjoint(
+        (visit.start.first, (visit.end or visit.start).last)
+        for visit in chart.encounters.visits.values()
+        if visit.kind == "emergency" and visit.start and visit.start.moment
+    )
+    return {
+        one
+        for one in admissions
+        if led_to(visits, (one.start.first, one.start.last), one.end.last if one.end else OPEN)
+    }
 
 
 def is_surgical_service(admission: Admission, mapping: FhirMapping) -> bool | None:

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from hemocast.errors import InputError, Problem
 from hemocast.parsing.dates import bounds
-from training.cohort.follow_up import WINDOW
+from hemocast.rules.stays import DAY
+from training.cohort.follow_up import DIED_IN_INDEX_STAY, WINDOW
+from training.cohort.importers.facts import NO_UNIT
 from training.cohort.importers.tally import Tally
 from training.cohort.member import MIN_INDEX_LABS, Member, too_few_labs
 
@@ -26,8 +28,10 @@ def select_survivors(candidates: Iterable[Member], tally: Tally) -> Iterator[Mem
             reason = f"{field} contradicts the rest of the record"
         if reason:
             history = member.history
-            tally.leave_out_patient(reason, len(history.stays), len(history.hemoglobin))
+            size = len(history.stays), len(history.hemoglobin)
+            tally.leave_out_patient(_explained(reason, member), *size, history.patient.id)
             continue
+        _remark_on_death(member, tally)
         sparse += member.index_labs < MIN_INDEX_LABS
         yield _within_window(member, tally)
     if not tally.kept["patients"]:
@@ -36,6 +40,8 @@ def select_survivors(candidates: Iterable[Member], tally: Tally) -> Iterator[Mem
         ]
         message = f"No patient meets the inclusion rules: {'; '.join(reasons) or 'none was found'}."
         raise InputError(Problem("", message))
+    if tally.left_out["hemoglobin", NO_UNIT]:
+        tally.note("--unit gives the unit of hemoglobin values that state none.")
     if not tally.kept["hemoglobin"]:
         tally.note("No hemoglobin was found. For OMOP and FHIR, list its local codes in --mapping.")
     elif sparse:
@@ -43,6 +49,25 @@ def select_survivors(candidates: Iterable[Member], tally: Tally) -> Iterator[Mem
             f"Of the patients kept, {sparse:,} have {too_few_labs(MIN_INDEX_LABS)}. By the paper's "
             "rule, train and validate leave them out, unless --min-index-labs is lowered."
         )
+
+
+def _explained(reason: str, member: Member) -> str:
+    """A death before any stay is a slip or a placeholder, and no death in intensive care."""
+    if reason == DIED_IN_INDEX_STAY and member.death_date:
+        first = min(bounds(stay.admitted, member.zone)[0] for stay in member.history.stays)
+        if bounds(member.death_date, member.zone)[2] < first:
+            return "the date of death is before every stay"
+    return reason
+
+
+def _remark_on_death(member: Member, tally: Tally) -> None:
+    if member.death_date is None:
+        return
+    follow_up, (first, _, last) = member.follow_up, bounds(member.death_date, member.zone)
+    if not follow_up.died and first < follow_up.index_discharge + WINDOW:
+        tally.remark("Deaths within the year, but after the end of follow-up, do not count")
+    if any(bounds(stay.admitted, member.zone)[0] > last + DAY for stay in member.history.stays):
+        tally.remark("Patients with a stay after their death were followed only to the death")
 
 
 def _within_window(member: Member, tally: Tally) -> Member:

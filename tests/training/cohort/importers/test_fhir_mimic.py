@@ -107,8 +107,8 @@ def test_covariates_differ_only_where_the_sources_do(pairs):
         assert ours["prior_emergency_days"] >= theirs["prior_emergency_days"]
         assert theirs["iron_supplement"] is theirs["rbc_units_day1"] is None
     assert differences == {
-        **{"age": 89, "iron_supplement": 89, "rbc_units_day1": 89, "race": 20},
-        **{"prior_emergency_days": 3, "prior_emergency_visits": 2},
+        **{"age": 89, "iron_supplement": 89, "rbc_units_day1": 89, "race": 10},
+        **{"prior_emergency_days": 4, "prior_emergency_visits": 3},
     }
 
 

@@ -50,17 +50,16 @@ def test_covariates_hold_only_what_was_known_at_the_index_discharge(clean):
 def test_a_fatal_stay_lasts_until_the_death(clean):
     timeline, _ = clean
     assert (timeline.died, timeline.as_of) == (True, datetime(2150, 6, 20, 18, tzinfo=UTC))
-    assert timeline.discharged.tolist() == [-67, 0, math.inf]
+    assert timeline.discharged.tolist() == [-67, 0, 52, math.inf]
 
 
 def test_all_that_is_left_out_is_counted(clean):
     timeline, tally = clean
     assert timeline.lab_values.tolist() == [9.5, 8.5]
-    assert tally.kept == {"patients": 1, "stays": 3, "hemoglobin": 2}
+    assert tally.kept == {"patients": 1, "stays": 4, "hemoglobin": 2}
     assert tally.left_out == {
         ("patients", "did not survive the index stay"): 1,
         ("patients", "no stay in intensive care"): 1,
-        ("stays", "no admission time, or a discharge before it"): 1,
         ("stays", "the patient is left out"): 2,
         ("hemoglobin", "no numeric value"): 1,
         ("hemoglobin", "impossible value"): 1,

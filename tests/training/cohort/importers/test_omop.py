@@ -137,9 +137,10 @@ def test_the_demo_has_the_same_covariates_or_differs_for_a_known_reason(pairs, o
         assert theirs["prior_emergency_visits"] <= ours["prior_emergency_visits"]
         if theirs["race"] != ours["race"]:
             differing["race"] += 1
-            # OMOP holds one race for a person, in coarser groups.
-            assert len(races[subject]) > 1 or races[subject] <= {"PORTUGUESE", "BLACK/CAPE VERDEAN"}
+            # OMOP holds one race for a person, in coarser groups, and none for Hispanic patients.
+            is_coarser = races[subject] <= {"PORTUGUESE", "BLACK/CAPE VERDEAN"}
+            assert len(races[subject]) > 1 or is_coarser or theirs["race"] is None
         if abs(theirs["icu_days"] - ours["icu_days"]) > 0.01:
             differing["icu_days"] += 1
             assert subject in step_down
-    assert differing == {"race": 4, "icu_days": 2}
+    assert differing == {"race": 9, "icu_days": 2}
