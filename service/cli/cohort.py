@@ -10,21 +10,16 @@ import typer
 from hemocast.errors import InputError, Problem
 from hemocast.mapping import load_mapping
 from hemocast.settings import load_settings
-from service.cli.cohort_options import (
-    CohortArgument,
-    DateOrderOption,
-    EncodingOption,
-    ZoneOption,
-    chosen_zone,
-    open_cohort,
-    reads_cohort,
-)
+from service.cli.cohort_options import CohortArgument, open_cohort, reads_cohort
 from service.cli.console import console, print_table, say
 
 if TYPE_CHECKING:
     from training.cohort.importers.tally import Tally
     from training.cohort.member import Member
     from training.cohort.options import ReadOptions
+    from training.cohort.provenance import Provenance
+
+LEFT_OUT = "left-out.csv"
 
 app = typer.Typer(no_args_is_help=True, help="Import, simulate and describe training cohorts.")
 
@@ -36,6 +31,7 @@ TablesOption = Annotated[
 
 
 @app.command("import")
+@reads_cohort(without=("min_index_labs", "accept_column"))
 def import_cohort(
     source: Annotated[Path, typer.Argument(help="The folder of tables, or of NDJSON files.")],
     out: OutArgument,
@@ -58,40 +54,57 @@ def import_cohort(
     ] = None,
     tables: TablesOption = "csv",
     force: ForceOption = False,
-    time_zone: ZoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
-    """Write a cohort folder from MIMIC-IV, OMOP or Bulk FHIR, and say what was left out."""
+    """Write a cohort folder from MIMIC-IV, OMOP or Bulk FHIR, and say what was left out.
+
+    The rows and patients left out are listed in OUT/left-out.csv, unless --left-out names another
+    file. Hemoglobin with no unit is left out, unless --unit gives one.
+    """
     from training.cohort.folder import write_cohort
     from training.cohort.importers.importing import select_survivors
     from training.cohort.importers.tally import Tally
-    from training.cohort.provenance import Provenance, amended
+    from training.cohort.left_out import write_left_out
+    from training.cohort.provenance import amended
 
     tally = Tally()
-    if source_format == "mimic":
-        from training.cohort.importers.mimic import PROVENANCE, read_mimic
-
-        if mapping or time_zone:
-            tally.note("--mapping and --time-zone do not apply to MIMIC-IV, and were not used.")
-        provenance, members = PROVENANCE, read_mimic(source, tally, date_order, encoding)
-    else:
-        codes, zone = load_mapping(mapping or load_settings().mapping), chosen_zone(time_zone)
-        if source_format == "omop":
-            from training.cohort.importers.omop import read_omop
-
-            provenance = Provenance(source="an OMOP database")
-            members = read_omop(source, codes.omop, tally, zone, date_order, encoding)
-        else:
-            from training.cohort.importers.fhir import read_fhir
-
-            provenance = Provenance(source="a Bulk FHIR export")
-            members = read_fhir(source, codes, tally, zone)
+    provenance, members = _read_source(source, source_format, mapping, reading, tally)
     provenance = amended(provenance, synthetic=synthetic, credit=credit)
     kept = _with_progress(select_survivors(members, tally), "Reading the tables")
     write_cohort(out, kept, provenance, table_format=tables, overwrite=force)
     _print_tally(tally)
+    listing = reading.left_out or out / LEFT_OUT
+    write_left_out(listing, tally.listed)
+    say(f"What was left out is listed in {listing}.")
     say(f"Wrote {out}. Next: hemocast cohort describe {shlex.quote(str(out))}")
+
+
+def _read_source(
+    source: Path, source_format: str, mapping: str | None, reading: "ReadOptions", tally: "Tally"
+) -> tuple["Provenance", Iterator["Member"]]:
+    from training.cohort.provenance import Provenance
+
+    if source_format == "mimic":
+        from training.cohort.importers.mimic import PROVENANCE, read_mimic
+
+        if mapping or reading.zone != load_settings().zone:
+            tally.note("--mapping and --time-zone do not apply to MIMIC-IV, and were not used.")
+        return PROVENANCE, read_mimic(source, tally, options=reading)
+    codes = load_mapping(mapping or load_settings().mapping)
+    if source_format == "omop":
+        from training.cohort.importers.omop import read_omop
+
+        members = read_omop(
+            source, codes.omop, tally, reading.zone, options=reading, fhir=codes.fhir
+        )
+        return Provenance(source="an OMOP database"), members
+    from training.cohort.importers.fhir import read_fhir
+
+    if reading.columns.tables or reading.columns.shared.columns:
+        tally.note("--columns does not apply to FHIR, and was not used; see --mapping.")
+    members = read_fhir(source, codes, tally, reading.zone, reading)
+    return Provenance(source="a Bulk FHIR export"), members
 
 
 @app.command()
@@ -182,5 +195,5 @@ def _print_tally(tally: "Tally") -> None:
     left_out = sorted(tally.left_out.items(), key=lambda item: order.get(item[0][0], len(order)))
     rows += [("Left out", what, f"{count:,}", why) for (what, why), count in left_out]
     print_table(("", "What", "Count", "Why"), rows)
-    for note in tally.notes:
+    for note in tally.sentences():
         print(note)

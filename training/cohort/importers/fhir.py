@@ -2,104 +2,56 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, tzinfo
+from contextlib import closing
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 
 import orjson
 
 from hemocast.errors import InputError, Problem
 from hemocast.fhir.bundle import unpack
-from hemocast.fhir.chart import Coverage, read_chart
-from hemocast.fhir.covariates.facts import MEDICATION_TYPES, read_procedure
-from hemocast.fhir.elements import Node, Time, part, read_time
+from hemocast.fhir.chart import read_chart
+from hemocast.fhir.elements import Node, Time, codings, matches, part, parts, text
 from hemocast.fhir.findings import REASONS, Findings
 from hemocast.fhir.labs.observations import is_of_interest
 from hemocast.fhir.reading import NoStayError, read_history
 from hemocast.fhir.resources import Resource, Resources, resource_type
-from hemocast.fhir.stays.encounters import classify
 from hemocast.fhir.subject import CLINICAL_TYPES
 from hemocast.fhir.viewpoint import Viewpoint
-from hemocast.mapping import FhirMapping, SiteMapping
-from hemocast.parsing.dates import format_moment
+from hemocast.mapping import SiteMapping
 from training.cohort.files.faults import Faults
-from training.cohort.importers.ndjson import export_files, read_documents
-from training.cohort.importers.spool import SHARED_TYPES, Spool
-from training.cohort.importers.tally import Tally
+from training.cohort.importers.bulk.export import Export
+from training.cohort.importers.bulk.ndjson import export_files, other_files, read_documents
+from training.cohort.importers.bulk.spool import SHARED_TYPES, Spool
+from training.cohort.importers.bulk.survey import Survey
+from training.cohort.importers.entry import ExcludedError
+from training.cohort.importers.tally import WITH_PATIENT, Fate, Tally, commonest
+from training.cohort.left_out import LeftOut
 from training.cohort.member import Member
+from training.cohort.options import ReadOptions
 
 _READ_TYPES = ("Patient", *CLINICAL_TYPES, *SHARED_TYPES)
 _UNMAPPED = ("unmapped_encounter", "unmapped_lab", "long_emergency_visit")
 
 
-@dataclass
-class _Survey:
-    """What only the export as a whole can tell: what it covers, and when it was made."""
-
-    mapping: FhirMapping
-    zone: tzinfo
-    coverage: Coverage = field(default_factory=Coverage)
-    exported: Time | None = None
-    latest: datetime | None = None
-    past: int = 0
-    future: int = 0
-    now: datetime = field(default_factory=lambda: datetime.now(UTC))
-
-    def see(self, resource: Resource) -> None:
-        body, seen = resource.body, {}
-        if resource.type == "Encounter" and resource.status != "planned":
-            seen = {"emergency_visits": classify(resource, self.mapping) == "emergency"}
-            self._see_time(part(body, "period"), "start")
-            self._see_time(part(body, "period"), "end")
-        elif resource.type == "Observation":
-            self._see_time(body, "effectiveDateTime")
-            self._see_time(body, "effectiveInstant")
-        elif resource.type == "Procedure":
-            done = read_procedure(body, self.mapping)
-            seen = {"surgery": bool(done.is_surgery), "transfusions": done.is_transfusion}
-        elif resource.type in MEDICATION_TYPES:
-            seen = {"medications": True}
-        if found := {name: True for name, is_there in seen.items() if is_there}:
-            self.coverage = replace(self.coverage, **found)
-
-    def _see_time(self, node: Node, key: str) -> None:
-        with suppress(ValueError):
-            if (time := read_time(node, key, self.zone)) and time.first > self.now:
-                self.future += 1
-            elif time:
-                self.past += 1
-                self.latest = max(time.known_by, self.latest or time.first)
-
-    def follow_up_end(self, tally: Tally) -> Time | None:
-        if self.future > self.past:
-            tally.note(
-                "Most dates lie in the future, so they were taken as shifted, and the whole year "
-                "after each index discharge as on record."
-            )
-            return None
-        if self.latest is None:
-            return None
-        end = Time.at(self.exported.known_by if self.exported else self.latest)
-        source = "the manifest's transactionTime" if self.exported else "the export's latest time"
-        tally.note(f"Follow-up ends at {source}, {format_moment(end.first)}.")
-        return end
-
-
-def read_fhir(source: Path, mapping: SiteMapping, tally: Tally, zone: tzinfo) -> Iterator[Member]:
+def read_fhir(
+    source: Path,
+    mapping: SiteMapping,
+    tally: Tally,
+    zone: tzinfo,
+    options: ReadOptions | None = None,
+) -> Iterator[Member]:
     """Every patient who has a stay. Memory holds one line, then one patient's record."""
-    survey, findings = _Survey(mapping.fhir, zone), Findings()
     with closing(Spool()) as spool:
-        _fill(spool, source, survey, tally, findings)
-        end = survey.follow_up_end(tally)
-        counts, has_labs = Counter(findings.counts), False
+        reader = _Reader(spool, mapping, replace(options or ReadOptions(), zone=zone), tally)
+        reader.fill(source)
+        end, has_labs = reader.survey.follow_up_end(reader.export.made, tally), False
         for record in spool.records():
-            findings = Findings()
-            member = _member(record, survey, end, findings, tally)
-            counts.update(findings.counts)
-            if member:
+            if member := reader.member(record, end):
                 has_labs = has_labs or bool(member.history.hemoglobin)
                 yield member
+    counts = reader.counts
     if not has_labs and counts["unmapped_lab"]:
         message = (
             f"no hemoglobin has a known code, but {counts['unmapped_lab']:,} results are named "
@@ -114,68 +66,145 @@ def read_fhir(source: Path, mapping: SiteMapping, tally: Tally, zone: tzinfo) ->
         tally.note("Local codes go in a site mapping: give --mapping FILE.")
 
 
-def _fill(spool: Spool, source: Path, survey: _Survey, tally: Tally, findings: Findings) -> None:
-    """A line that cannot be read may be a readmission, so it stops the import."""
-    faults = Faults()
-    for path in export_files(source):
-        for number, document in read_documents(path, faults):
-            kind = resource_type(document)
-            try:
-                if kind == "Bundle":
-                    for resource in unpack(document, findings):
-                        _keep(resource, spool, survey, tally)
-                elif kind:
-                    _keep(Resource.read(document, f"{path.name}:{number}"), spool, survey, tally)
-                elif "transactionTime" in document:
-                    survey.exported = read_time(document, "transactionTime", survey.zone)
-                else:
-                    faults.add(path.name, number, None, "has no resourceType such as Encounter")
-            except orjson.JSONEncodeError:
-                faults.add(path.name, number, None, "is nested too deeply, or has a huge number")
-            except ValueError as error:
-                faults.add(path.name, number, None, f"transactionTime {error}")
-    faults.raise_if_any()
+class _Reader:
+    def __init__(
+        self, spool: Spool, mapping: SiteMapping, options: ReadOptions, tally: Tally
+    ) -> None:
+        self._spool, self._mapping, self._options, self._tally = spool, mapping.fhir, options, tally
+        self.survey, self.export = Survey(mapping.fhir, options.zone), Export(options.zone, tally)
+        self.counts: Counter[str] = Counter()
+        """The reader's findings, over every patient."""
+        self._types: Counter[str] = Counter()
+        self._spoiled: set[str | None] = set()
 
+    def fill(self, source: Path) -> None:
+        """A line that cannot be read may be a readmission, so it stops the import by default."""
+        faults, findings = Faults(self._options), Findings()
+        for path in export_files(source):
+            name = path.name if path == source else path.relative_to(source).as_posix()
+            for number, document in read_documents(path, faults, name):
+                try:
+                    self._read(document, f"{name}:{number}", findings)
+                except orjson.JSONEncodeError:
+                    faults.add(name, number, None, "is nested too deeply, or has a huge number")
+                except ValueError as error:
+                    patient = text(part(document, "subject"), "reference").partition("Patient/")[2]
+                    faults.add(name, number, None, str(error), patient or None)
+        for note in faults.finish():
+            self._tally.note(note)
+        if others := other_files(source):
+            self._tally.note(
+                f"Files that are not JSON were not read: {commonest(Counter(others))}."
+            )
+        self.export.check_whole(self._types)
+        self.counts.update(findings.counts)
+        self._tally.listed += faults.skipped
+        # A lost result costs a patient one value, but any other line could be a stay or a death.
+        self._spoiled = {
+            entry.patient_id for entry in faults.skipped if "Observation" not in (entry.file or "")
+        }
 
-def _keep(resource: Resource, spool: Spool, survey: _Survey, tally: Tally) -> None:
-    kind = resource.type
-    if kind == "OperationOutcome":
-        tally.note("The export holds OperationOutcomes, so the server may have left records out.")
-    if kind not in _READ_TYPES:
-        tally.read("resources of other types")
-        return
-    tally.read(f"{kind} resources")
-    if kind == "Observation" and not is_of_interest(resource.body, survey.mapping):
-        return
-    survey.see(resource)
-    if not spool.add(resource):
-        tally.leave_out(f"{kind} resources", "no patient is named")
+    def _read(self, document: Node, place: str, findings: Findings) -> None:
+        try:
+            if self.export.read_own(document, place):
+                return
+        except ValueError as error:
+            raise ValueError(f"transactionTime {error}") from None
+        if not (kind := resource_type(document)):
+            raise ValueError("has no resourceType such as Encounter")
+        if kind != "Bundle":
+            self._keep(Resource.read(document, place))
+            return
+        self._types[kind] += 1
+        held = unpack(document, findings)
+        self.export.read_deletions(document, held, place)
+        for resource in held:
+            self._keep(replace(resource, place=f"{place} {resource.place}"))
 
+    def _keep(self, resource: Resource) -> None:
+        kind, tally = resource.type, self._tally
+        self._types[kind] += 1
+        if kind == "OperationOutcome":
+            tally.note(
+                "The export holds OperationOutcomes, so the server may have left records out."
+            )
+        tally.read(f"{kind} resources" if kind in _READ_TYPES else "resources of other types")
+        if kind not in _READ_TYPES or (
+            kind == "Observation" and not is_of_interest(resource.body, self._mapping)
+        ):
+            self._settle([resource], "irrelevant")
+            return
+        if kind == "Observation" and self._options.unit:
+            self._supply_unit(resource.body)
+        self.survey.see(resource)
+        if not self._spool.add(resource):
+            self._leave_out([resource], f"{kind} resources", "no patient is named")
 
-def _member(
-    record: list[Resource], survey: _Survey, end: Time | None, findings: Findings, tally: Tally
-) -> Member | None:
-    resources = Resources(record)
-    if not resources.of_type("Patient"):
-        owned = sum(resource.type not in SHARED_TYPES for resource in record)
-        tally.leave_out("resources", "their Patient is not in the export", owned)
-        return None
-    try:
-        chart = read_chart(resources, survey.mapping, survey.zone, findings, survey.coverage)
-        history = read_history(chart, Viewpoint(as_of=end, training=True)).history
-    except NoStayError:
-        tally.leave_out("patients", "no hospital stay")
-        return None
-    except InputError as error:
-        element = error.problems[0].field
-        is_demographic = element.startswith("Patient.")
-        reason = f"no usable {element}" if is_demographic else "the record contradicts itself"
-        tally.leave_out("patients", reason)
-        return None
-    patient = history.patient
-    if patient.deceased and patient.death_date is None:
-        reason = "died, with no date of death"
-        tally.leave_out_patient(reason, len(history.stays), len(history.hemoglobin))
-        return None
-    history = history.model_copy(update={"as_of": None})
-    return Member(history, end.moment if end else None, patient.death_date, survey.zone)
+    def _supply_unit(self, observation: Node) -> None:
+        for node in (observation, *parts(observation, "component")):
+            quantity = part(node, "valueQuantity")
+            is_bare = quantity and not (text(quantity, "unit") or text(quantity, "code"))
+            if is_bare and matches(self._mapping.hemoglobin, codings(node, "code")):
+                quantity["unit"] = self._options.unit
+
+    def _settle(self, resources: list[Resource], fate: Fate) -> None:
+        self._tally.fates.update((it.type, fate) for it in resources if it.type not in SHARED_TYPES)
+
+    def _leave_out(self, resources: list[Resource], what: str, reason: str) -> None:
+        self._settle(resources, "reported")
+        for resource in (each for each in resources if each.type not in SHARED_TYPES):
+            file, _, line = resource.place.rpartition(":")
+            self._tally.leave_out(what, reason)
+            self._tally.listed.append(
+                LeftOut("row", reason, None, file, int(line.split()[0]), detail=resource.key)
+            )
+
+    def member(self, spooled: list[Resource], end: Time | None) -> Member | None:
+        record = []
+        for resource, reason in self.export.current(spooled):
+            if reason:
+                self._leave_out([resource], f"{resource.type} resources", reason)
+            else:
+                record.append(resource)
+        patients = [resource.id for resource in record if resource.type == "Patient"]
+        if not patients:
+            self._leave_out(record, "resources", "their Patient is not in the export")
+            return None
+        findings = Findings()
+        try:
+            if self._spoiled.intersection(patients):
+                raise ExcludedError("a line about the patient has a fault")
+            member = self._member(Resources(record), end, findings)
+        except ExcludedError as error:
+            self._tally.leave_out_patient(str(error), 0, 0, patients[0])
+            self._settle(record, "reported")
+            return None
+        finally:
+            self.counts.update(findings.counts)
+            self._tally.listed += [
+                LeftOut("row", REASONS[notice.code], patients[0], detail=notice.message)
+                for notice in findings.notices()
+                if notice.left_out
+            ]
+        self._settle(record, "used")
+        return member
+
+    def _member(self, resources: Resources, end: Time | None, findings: Findings) -> Member:
+        zone, rules = self._options.zone, self._options.rules
+        try:
+            chart = read_chart(resources, self._mapping, zone, findings, self.survey.coverage)
+            history = read_history(chart, Viewpoint(as_of=end, training=True, rules=rules)).history
+        except NoStayError:
+            raise ExcludedError("no hospital stay") from None
+        except InputError as error:
+            element = error.problems[0].field
+            is_demographic = element.startswith("Patient.")
+            reason = f"no usable {element}" if is_demographic else "the record contradicts itself"
+            raise ExcludedError(reason) from None
+        patient = history.patient
+        if patient.deceased and patient.death_date is None:
+            self._tally.leave_out("stays", WITH_PATIENT, len(history.stays))
+            self._tally.leave_out("hemoglobin", WITH_PATIENT, len(history.hemoglobin))
+            raise ExcludedError("died, with no date of death")
+        history = history.model_copy(update={"as_of": None})
+        return Member(history, end.moment if end else None, patient.death_date, zone, rules)

@@ -99,7 +99,8 @@ def chart_course(
     for visit in visits:
         _mend_end(visit, death, zone, tally)
     usable, known_until = _usable(visits, death, zone, tally)
-    stays, periods = [], []
+    stays: list[Stay] = []
+    periods = []
     unrelated = list(emergency_visits)
     for visit, admitted, period in usable:
         arrivals = [

@@ -18,6 +18,12 @@ CREATE TABLE owned (owner TEXT, place TEXT, url TEXT, body BLOB);
 CREATE TABLE aliases (name TEXT PRIMARY KEY, owner TEXT);
 CREATE TABLE shared (name TEXT PRIMARY KEY, place TEXT, url TEXT, body BLOB);
 """
+# A chart may have been merged into one that was itself merged later.
+_FOLLOW_MERGERS = """
+UPDATE aliases SET owner = (SELECT next.owner FROM aliases AS next WHERE next.name = aliases.owner)
+WHERE owner IN (SELECT name FROM aliases WHERE name <> owner)
+"""
+_LONGEST_CHAIN = 16
 _BY_OWNER = """
 SELECT coalesce(aliases.owner, owned.owner), place, url, body
 FROM owned LEFT JOIN aliases ON aliases.name = owned.owner ORDER BY 1, owned.rowid
@@ -59,6 +65,9 @@ class Spool:
 
     def records(self) -> Iterator[list[Resource]]:
         """Each patient's resources, with the locations and medications that they refer to."""
+        for _ in range(_LONGEST_CHAIN):
+            if not self._database.execute(_FOLLOW_MERGERS).rowcount:
+                break
         for _, rows in groupby(self._database.execute(_BY_OWNER), key=lambda row: row[0]):
             record = [Resource.read(orjson.loads(body), place, url) for _, place, url, body in rows]
             asked = {""}

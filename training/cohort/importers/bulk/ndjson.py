@@ -1,6 +1,7 @@
 """The JSON documents in a Bulk FHIR export, one at a time."""
 
 import io
+import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -14,6 +15,8 @@ from training.cohort.files.faults import Faults
 from training.cohort.files.table import open_bytes
 
 _SUFFIXES = (".ndjson", ".jsonl", ".json")
+_HARMLESS = re.compile(r"licen[cs]e|readme|sha\d+sums|attachments/|\.(md|log|toml)$", re.IGNORECASE)
+_PATIENT = re.compile(rb'Patient/([A-Za-z0-9.-]+)["/]')
 _MARK = b"\xef\xbb\xbf"
 
 
@@ -21,22 +24,35 @@ def export_files(source: Path) -> list[Path]:
     """One file, or those in a folder and the folders below it."""
     if source.is_file():
         return [source]
-    files = sorted(
-        path
-        for path in source.rglob("*")
-        if path.is_file() and path.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
-        # macOS leaves a hidden file of its own beside each that it copies.
-        if not path.name.startswith(".")
-    )
+    files = [path for path in _visible(source) if _is_json(path)]
     if not files:
         cause = "has no .ndjson or .ndjson.gz files" if source.is_dir() else "does not exist"
         raise InputError(Problem(str(source), cause))
     return files
 
 
-def read_documents(path: Path, faults: Faults) -> Iterator[tuple[int, dict[str, Any]]]:
+def other_files(source: Path) -> list[str]:
+    """The names of those that could be part of the export, packed or misnamed."""
+    others = (path for path in _visible(source) if not _is_json(path))
+    return [
+        path.name for path in others if not _HARMLESS.search(path.relative_to(source).as_posix())
+    ]
+
+
+def _visible(source: Path) -> list[Path]:
+    # macOS leaves a hidden file of its own beside each that it copies.
+    return sorted(path for path in source.rglob("*") if path.is_file() and path.name[0] != ".")
+
+
+def _is_json(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
+
+
+def read_documents(
+    path: Path, faults: Faults, name: str | None = None
+) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each line's number and object. A Bundle, a list or a manifest may also fill a whole file."""
-    lines = _lines(path)
+    lines, name = _lines(path), name or path.name
     filled = ((number, line) for number, line in lines if line.strip())
     first = next(filled, None)
     if first is None:
@@ -48,17 +64,19 @@ def read_documents(path: Path, faults: Faults) -> Iterator[tuple[int, dict[str, 
     if is_whole:
         first = first[0], b"\n" * (first[0] - 1) + first[1] + b"".join(line for _, line in lines)
     for number, line in chain([first], filled):
+        faults.rows_read[name] += 1
         try:
             document = _parse(line)
         except InputError as error:
-            message = str(error.problems[0])
-            faults.add(path.name, number, None, message.replace("line 1, ", "", not is_whole))
+            message = str(error.problems[0]).replace("line 1, ", "", not is_whole)
+            named = _PATIENT.search(line)
+            faults.add(name, number, None, message, named[1].decode() if named else None)
             continue
         for item in document if isinstance(document, list) else [document]:
             if isinstance(item, dict):
                 yield number, item
             else:
-                faults.add(path.name, number, None, "is not a FHIR resource")
+                faults.add(name, number, None, "is not a FHIR resource")
 
 
 def _parse(line: bytes) -> Any:
