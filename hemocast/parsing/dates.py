@@ -35,12 +35,14 @@ _DAYS = tuple(
         r"(?P<month>[a-z]{3,9})\.?[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{4})",
     )
 )
+# Oracle and Db2 put points between the parts of a time, and SQL Server a colon before a fraction.
 _CLOCK = re.compile(
-    r"(?:t|:|,? (?:at )?)(?P<hour>\d\d?):?(?P<minute>\d\d)"
-    r"(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r"(?:t|:|-(?=\d\d\.)|,? (?:at )?)(?P<hour>\d\d?)(?P<mark>[:.]?)(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>[0-5]\d)?)?",
     re.ASCII,
 )
+_HL7 = re.compile(r"^(\d{8})(?=\d{4}(?:\d\d)?(?!\d))", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
@@ -70,6 +72,11 @@ def parse_moment(value: object, order: DateOrder | None = None, *, birth: bool =
 
 def infer_order(values: Iterable[object]) -> DateOrder | None:
     """The order that dates such as 13/01/2026 prove, unless none does or they disagree."""
+    proven = proven_orders(values)
+    return proven.pop() if len(proven) == 1 else None
+
+
+def proven_orders(values: Iterable[object]) -> set[DateOrder]:
     proven: set[DateOrder] = set()
     for value in values:
         match = _DAYS[2].match(value.strip()) if isinstance(value, str) else None
@@ -77,7 +84,7 @@ def infer_order(values: Iterable[object]) -> DateOrder | None:
             first, second = int(match["first"]), int(match["second"])
             if min(first, second) <= 12 < max(first, second):
                 proven.add("dmy" if first > 12 else "mdy")
-    return proven.pop() if len(proven) == 1 else None
+    return proven
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -144,10 +151,13 @@ def _parse_iso(text: str) -> Moment | None:
 
 def _parse_spelled(original: str, order: DateOrder | None, birth: bool) -> Moment:
     text = _WEEKDAY.sub("", " ".join(original[:200].lower().split()))
+    text = _HL7.sub(r"\1t", text)
     for pattern in _DAYS:
         if match := pattern.match(text):
             rest = text[match.end() :]
             clock = _CLOCK.fullmatch(rest)
+            if clock and clock["mark"] == "." and not (clock["second"] or clock["half"]):
+                clock = None  # 10.50 could be half past ten.
             if clock or not rest:
                 break
     else:
@@ -198,6 +208,19 @@ def _with_clock(day: date, clock: re.Match[str]) -> datetime:
 
 
 def _unreadable(value: object) -> str:
-    if isinstance(value, str) and re.fullmatch(r"\d{5}([.,]\d+)?", value):
-        return f"{quote(value)} looks like a spreadsheet's day number; format the column as a date"
+    if isinstance(value, str) and (match := re.fullmatch(r"(\d{5}|\d{9,10})([.,]\d+)?", value)):
+        return f"{quote(value)} looks like {_count_of(int(match[1]))}; format the column as a date"
     return f"must be a date or time such as 2026-03-10 or 2026-03-10T13:00:00Z, not {quote(value)}"
+
+
+def _count_of(number: int) -> str:
+    """What a bare number counts. Programs count from different days, so it is never read."""
+    sas = date(1960, 1, 1)
+    if number >= 100_000:
+        days = timedelta(seconds=number)
+        return f"seconds in SAS ({sas + days}) or in Unix time ({date(1970, 1, 1) + days})"
+    days = timedelta(days=number)
+    spreadsheet = date(1899, 12, 30) + days
+    if number < 30_000:
+        return f"a SAS or Stata day number ({sas + days}), unless it is Excel's for {spreadsheet}"
+    return f"a spreadsheet's day number ({spreadsheet})"

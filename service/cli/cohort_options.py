@@ -1,7 +1,9 @@
 """The options by which every command reads a cohort folder."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import tzinfo
 from functools import wraps
 from pathlib import Path
@@ -159,25 +161,39 @@ def left_out_path(source: Path, reading: "ReadOptions") -> Path | None:
     """Where to list what was left out. The source's own folder may be read-only, or shared."""
     if reading.left_out or not reading.skip_bad_rows:
         return reading.left_out
-    return Path(f"{source.resolve().name}-left-out.csv")
+    from training.cohort.left_out import LIST_NAME
+
+    return Path(f"{source.resolve().name}-{LIST_NAME}")
 
 
 def open_cohort(path: Path, reading: "ReadOptions") -> "Cohort":
     """Read a cohort, and say what was assumed and who was left out. An empty one is an error."""
     from training.cohort.folder import read_cohort
-    from training.cohort.left_out import write_left_out
 
-    cohort = read_cohort(path, options=reading)
+    listing = left_out_path(path, reading)
+    with skipping_offered(reading):
+        cohort = read_cohort(path, options=replace(reading, left_out=listing))
     for note in cohort.notes:
         say(note)
     for reason, count in cohort.excluded.items():
         say(f"Patients left out, {reason}: {count:,}.")
-    if listing := left_out_path(path, reading):
-        write_left_out(listing, cohort.left_out)
+    if listing:
         say(f"What was left out is listed in {listing}.")
-    if not cohort.members:
-        raise InputError(Problem(str(path), "has no patient who meets the inclusion rules"))
+    cohort.require_members(str(path))
     return cohort
+
+
+@contextmanager
+def skipping_offered(reading: "ReadOptions") -> Iterator[None]:
+    """Tell of --skip-bad-rows, if faults in rows are all that stops a command."""
+    try:
+        yield
+    except InputError as error:
+        in_rows = (", row " in each.field or "more rows" in each.message for each in error.problems)
+        if reading.skip_bad_rows or not all(in_rows):
+            raise
+        offer = Problem("", "To go on without a few faulty rows, pass --skip-bad-rows.")
+        raise InputError((*error.problems, offer)) from None
 
 
 def load_cohort(

@@ -9,6 +9,8 @@ from typing import Literal
 
 from hemocast.errors import InputError, Problem
 
+LIST_NAME = "left-out.csv"
+
 
 @dataclass(frozen=True, slots=True)
 class LeftOut:

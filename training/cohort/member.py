@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from hemocast.errors import OutsidePopulationError, Problem
+from hemocast.errors import InputError, OutsidePopulationError, Problem
 from hemocast.history import History, Lab, Patient, Stay
 from hemocast.normalize import build_timeline
 from hemocast.parsing.dates import Moment
 from hemocast.parsing.units import POSSIBLE
 from hemocast.timeline import WINDOW_DAYS, Rules, Timeline
-from training.cohort.follow_up import FollowUp, settle
+from training.cohort.follow_up import NO_ICU_STAY, FollowUp, settle
 from training.cohort.left_out import LeftOut
 from training.cohort.options import MIN_INDEX_LABS as MIN_INDEX_LABS
 from training.cohort.options import ReadOptions
@@ -144,6 +144,10 @@ class Cohort:
     left_out: tuple[LeftOut, ...] = ()
     """Each skipped row and excluded patient."""
     options: ReadOptions = field(default_factory=ReadOptions)
+    rows_read: Mapping[str, int] = field(default_factory=dict)
+    """By table."""
+    rows_set_aside: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    """By table and reason: those that joined no patient's record."""
 
     @classmethod
     def select(cls, candidates: Iterable[Member], min_index_labs: int = MIN_INDEX_LABS) -> Self:
@@ -158,6 +162,25 @@ class Cohort:
                 left_out.append(LeftOut("patient", reason, member.history.patient.id))
         excluded = dict(Counter(entry.reason for entry in left_out))
         return cls(tuple(members), excluded, left_out=tuple(left_out))
+
+    def without(self, earlier: Iterable[LeftOut]) -> Self:
+        """Add what was left out before the inclusion rules were applied."""
+        left_out = (*earlier, *self.left_out)
+        excluded = Counter(entry.reason for entry in left_out if entry.kind == "patient")
+        return replace(self, excluded=dict(excluded), left_out=left_out)
+
+    def require_members(self, name: str = "cohort") -> None:
+        """Raises InputError for an empty cohort, with the commonest cause."""
+        if self.members:
+            return
+        message = "has no patient who meets the inclusion rules"
+        for reason, count in Counter(self.excluded).most_common(1):
+            message += f". The commonest reason is: {reason} ({count:,})"
+            if reason == NO_ICU_STAY:
+                message += "; a stay needs icu_days above 0, or true under index"
+            elif reason == too_few_labs(self.options.min_index_labs):
+                message += "; --min-index-labs lowers the number"
+        raise InputError(Problem(name, message))
 
     def under(self, rules: Rules) -> Self:
         """The members as a model with these rules sees them, less any whom the rules exclude."""

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from hemocast.errors import InputError, Problem
 from hemocast.parsing.spelling import parse_number
 from hemocast.parsing.text import decode, printable, quote
 
-_COLUMN_KEYS = ("column", "values", "constant", "factor")
+_COLUMN_KEYS = ("column", "values", "constant", "factor", "clock")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Column:
     """The site's codes, casefolded, and what each means."""
     constant: str | None = None
     factor: float = 1.0
+    clock: str | None = None
+    """The heading of the time of day, where that has a column of its own."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,14 @@ class Section:
     columns: Mapping[str, Column] = field(default_factory=dict)
     ignored: tuple[str, ...] = ()
     file: str | None = None
+    sheet: str | None = None
+    missing: frozenset[str] = frozenset()
+    """The site's own words for a blank, casefolded."""
+    decimal: str | None = None
+    keep: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """Only rows that have one of these values, casefolded, under each heading are read."""
+    inherited: frozenset[str] = frozenset()
+    """The fields that are named above every table, and not for this one."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +52,18 @@ class SiteColumns:
 
     def section(self, table: str) -> Section:
         """A table's own lines, over those that stand above every table."""
-        own = self.tables.get(table, Section())
-        columns = {**self.shared.columns, **own.columns}
-        return Section(columns, self.shared.ignored + own.ignored, own.file)
+        own, shared = self.tables.get(table, Section()), self.shared
+        return replace(
+            own,
+            columns={**shared.columns, **own.columns},
+            ignored=shared.ignored + own.ignored,
+            file=own.file or shared.file,
+            sheet=own.sheet or shared.sheet,
+            missing=shared.missing | own.missing,
+            decimal=own.decimal or shared.decimal,
+            keep={**shared.keep, **own.keep},
+            inherited=frozenset(shared.columns.keys() - own.columns.keys()),
+        )
 
     def headings(self, table: str) -> dict[str, str]:
         """The site's heading for each field that it names."""
@@ -76,20 +95,34 @@ def _load(path: Path) -> dict[str, Any]:
 
 
 def _is_table(key: str, value: object) -> bool:
-    return isinstance(value, Mapping) and key != "extra" and not value.keys() & set(_COLUMN_KEYS)
+    if key in ("extra", "keep") or not isinstance(value, Mapping):
+        return False
+    return not value.keys() & set(_COLUMN_KEYS)
 
 
 def _section(entries: Mapping[str, Any], place: str) -> Section:
     lines = dict(_flattened(entries))
-    ignored, file = lines.pop("ignore", ()), lines.pop("file", None)
-    if not isinstance(ignored, list | tuple):
-        ignored = [ignored]
-    if file is not None and not place:
-        raise InputError(Problem("file", "belongs under a table's name, such as [hemoglobin]"))
+    ignored, missing = (_texts(lines.pop(key, ()), place + key) for key in ("ignore", "missing"))
+    file, sheet, decimal = (
+        _text(lines.pop(key), place + key) if key in lines else None
+        for key in ("file", "sheet", "decimal")
+    )
+    if decimal not in (None, ".", ","):
+        raise InputError(Problem(f"{place}decimal", 'must be "." or ","'))
+    keep = lines.pop("keep", {})
+    if not isinstance(keep, Mapping):
+        raise InputError(Problem(f"{place}keep", 'must be like { TEST = ["HGB", "HB"] }'))
     return Section(
         {name: _column(name, entry, place + printable(name)) for name, entry in lines.items()},
-        tuple(_text(heading, f"{place}ignore") for heading in ignored),
-        None if file is None else _text(file, f"{place}file"),
+        ignored,
+        file,
+        sheet,
+        frozenset(map(str.casefold, missing)),
+        decimal,
+        {
+            heading: frozenset(map(str.casefold, _texts(values, f"{place}keep")))
+            for heading, values in keep.items()
+        },
     )
 
 
@@ -128,7 +161,13 @@ def _column(name: str, entry: object, place: str) -> Column:
         _text(entry.get("column", name), place),
         {str(code).strip().casefold(): _text(meant, place) for code, meant in values.items()},
         factor=factor,
+        clock=_text(entry["clock"], place) if "clock" in entry else None,
     )
+
+
+def _texts(values: object, place: str) -> tuple[str, ...]:
+    listed = values if isinstance(values, list | tuple) else [values]
+    return tuple(_text(value, place) for value in listed)
 
 
 def _text(value: object, place: str) -> str:

@@ -2,26 +2,27 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from hemocast.history import Patient, Stay
-from hemocast.parsing.spelling import is_missing, nearest_name, parse_flag, parse_number, snake_case
-from hemocast.parsing.text import quote
+from hemocast.parsing.spelling import is_missing, parse_flag, parse_number, snake_case
 from training.cohort.files.faults import Faults
-from training.cohort.files.table import Table, column_key
+from training.cohort.files.numbers import is_numeral
+from training.cohort.files.table import Table, column_key, listed
+from training.cohort.files.unread import report_unread, unread_note
 
 EXTRA = "extra."
 TIME_COLUMNS = frozenset(
     ("birth_date", "history_start", "follow_up_end", "death_date", "admitted", "discharged", "time")
-)
+) | {"hemoglobin_time"}
 DECIMAL_COLUMNS = frozenset(
     ("age", "prior_emergency_days", "icu_days", "sofa_day1", "rbc_units_day1", "value")
-)
+) | {"hemoglobin", "discharge_hemoglobin", "length_days"}
 
 _FORMULA = re.compile(r"[=+\-@'\t\r]")
 _NUMERAL = re.compile(r"[+-]?[.,]?[0-9][0-9.,]*([eE][+-]?[0-9]+)?")
 _FLAG_WORDS = ("true", "false", "yes", "no", "y", "n")
-_ROW_LABELS = re.compile(r"(unnamed\d+)?")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Layout:
     name: str
     columns: tuple[str, ...]
     required: tuple[str, ...]
+
+    def takes(self, name: str) -> bool:
+        """The site's own covariates go where the other facts of a patient do."""
+        return name in self.columns or (name.startswith(EXTRA) and "sex" in self.columns)
 
 
 PATIENT_FIELDS = tuple(
@@ -49,34 +54,51 @@ LAYOUTS = (PATIENTS, STAYS, LABS)
 
 
 def name_columns(
-    table: Table, layout: Layout, faults: Faults, notes: list[str]
+    table: Table,
+    layout: Layout,
+    faults: Faults,
+    notes: list[str],
+    described: Collection[str] = (),
+    claimed: Collection[int] = (),
+    chosen_by: Collection[int] = (),
 ) -> list[str | None] | None:
     """The field that each heading means, None for one to pass over; or None if any is lacking.
 
-    A heading near the name of an absent column is a fault, since its data would be lost.
+    A columns file has `described` some fields, `claimed` some places, and `chosen_by` others which
+    rows to read.
     """
-    file, known = table.path.name, {column_key(name): name for name in layout.columns}
-    names = [
-        known.get(column_key(heading)) or (_extra(heading) if layout is PATIENTS else None)
-        for heading in table.headings
+    known = {column_key(name): name for name in layout.columns}
+    names: list[str | None] = []
+    for place, heading in enumerate(table.headings):
+        name = known.get(column_key(heading)) or _extra(heading)
+        if name and name in names and place not in claimed:
+            faults.add(table.name, None, heading, f"is a second {name} column; keep one")
+        is_free = name and layout.takes(name) and name not in described and place not in claimed
+        names.append(name if is_free else None)
+    present = {*names, *described}
+    absent = [name for name in layout.columns if name not in present]
+    if "died" in present:
+        absent = [name for name in absent if name != "death_date"]
+    unread = [
+        place
+        for place, name in enumerate(names)
+        if name is None and place not in claimed and place not in chosen_by
     ]
-    absent = [name for name in layout.columns if name not in names]
-    for place, (heading, name) in enumerate(zip(table.headings, names, strict=True)):
-        if name is not None:
-            if name in names[:place]:
-                faults.add(file, None, heading, f"is a second {name} column; keep one")
-        elif nearest := nearest_name(heading, absent):
-            message = f"is not a column of this table; did you mean '{nearest}'? If not, remove it"
-            faults.add(file, None, heading, message)
-        elif not _ROW_LABELS.fullmatch(column_key(heading)):
-            mend = f"; a covariate of your own is named {EXTRA}NAME" if layout is PATIENTS else ""
-            notes.append(f"The column {quote(heading)} of {file} was not read{mend}.")
-    missing = [name for name in layout.required if name not in names]
-    if layout is PATIENTS and "age" not in names and "birth_date" not in names:
+    if harmless := report_unread(table, unread, layout.columns, absent, faults):
+        mend = f"; a covariate of your own is named {EXTRA}NAME" if layout.takes(EXTRA) else ""
+        notes.append(f"{unread_note(table.name, harmless)}{mend}.")
+    missing = [name for name in layout.required if name not in present]
+    if layout.takes("age") and not present & {"age", "birth_date"}:
         missing.append("age or birth_date")
-    for name in missing:
-        faults.add(file, None, None, f"has no {name} column")
-    return None if missing else names
+    if missing:
+        message = f"has no {' column, and no '.join(missing)} column"
+    elif layout.takes("index") and not present & {"icu_days", "index"}:
+        message = "has no icu_days or index column, so no stay is known to have intensive care"
+    else:
+        return names
+    message += f". It has {listed(table.headings)}; --columns says which is which"
+    faults.add(table.name, None, None, message)
+    return None
 
 
 def _extra(heading: str) -> str | None:
@@ -99,7 +121,7 @@ def unescape_text(cell: str) -> str:
 
 def escape_category(text: str) -> str:
     """Also mark a category such as "2" or "no", which would come back as a number or a flag."""
-    is_ambiguous = _NUMERAL.fullmatch(text) or text.lower() in _FLAG_WORDS
+    is_ambiguous = _NUMERAL.fullmatch(text) or is_numeral(text) or text.lower() in _FLAG_WORDS
     return f"'{text}" if is_ambiguous else escape_text(text)
 
 

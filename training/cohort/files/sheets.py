@@ -1,120 +1,127 @@
-"""A cohort folder's tables as rows of named, typed cells."""
+"""A cohort's three tables, from a folder, from the sheets of one workbook, or from memory."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import tzinfo
-from functools import partial
 from pathlib import Path
-from typing import Any
 
-from hemocast.errors import InputError
+from hemocast.errors import InputError, Problem
 from hemocast.parsing.dates import DateOrder
-from hemocast.parsing.spelling import is_missing, parse_number
-from hemocast.parsing.text import LEGACY_ENCODING, quote
-from training.cohort.files import columns
-from training.cohort.files.columns import Layout, name_columns, unescape_text
+from hemocast.parsing.text import LEGACY_ENCODING
+from training.cohort.files.columns import LAYOUTS, Layout
 from training.cohort.files.faults import Faults
-from training.cohort.files.table import Table, find_table, open_table
+from training.cohort.files.headings import check_site_columns
+from training.cohort.files.locate import find_parts, is_table, parts_of
+from training.cohort.files.sheet import Row as Row
+from training.cohort.files.sheet import Sheet
+from training.cohort.files.table import Table, listed, open_table
 from training.cohort.files.times import TimeReader
+from training.cohort.files.typed import workbook_sheets
+from training.cohort.left_out import LIST_NAME
+from training.cohort.options import ReadOptions
 
 
-@dataclass(slots=True)
-class Row:
-    """`cells` lacks what is blank or NA, and what is `faulty` and has been reported already."""
-
-    number: int
-    cells: dict[str, Any]
-    faulty: tuple[str, ...]
+def open_parts(
+    paths: Sequence[Path], layout: Layout, options: ReadOptions, faults: Faults
+) -> list[Table]:
+    site, tables = options.columns, []
+    headings = [*layout.columns, *site.headings(layout.name).values()]
+    sheet = site.section(layout.name).sheet or layout.name
+    for path in paths:
+        table = open_table(path, headings, options.encoding, sheet=sheet)
+        if options.encoding is None and table.encoding == LEGACY_ENCODING:
+            faults.note(
+                f"{path.name} is not UTF-8 and was read as Windows-1252; --encoding names another."
+            )
+        # Spark gives the parts of every table the same names.
+        if path.name.startswith("part-") or len(paths) > len({each.name for each in paths}):
+            table = replace(table, label=f"{path.parent.name}/{table.name}")
+        tables.append(table)
+    return tables
 
 
 class Sheets:
-    """The three tables of a folder. What is wrong with them goes to `faults`."""
+    """What is wrong with the tables goes to `faults`. `options` outrank the arguments before."""
 
     def __init__(
-        self, folder: Path, zone: tzinfo, date_order: DateOrder | None, encoding: str | None
+        self,
+        folder: Path | Mapping[str, Table],
+        zone: tzinfo,
+        date_order: DateOrder | None,
+        encoding: str | None,
+        options: ReadOptions | None = None,
     ) -> None:
-        self.faults = Faults()
+        self._options = options = options or ReadOptions(zone, date_order, encoding)
+        check_site_columns(options.columns, LAYOUTS)
+        self.faults = Faults(options)
         self.remarks: Counter[str] = Counter()
-        self._times = TimeReader(zone, date_order, self._every_time)
-        self._tables: dict[Layout, tuple[Table, list[str | None]]] = {}
-        self._assumed: list[str] = []
-        for layout in columns.LAYOUTS:
+        self._times = TimeReader(options.zone, options.date_order, self._every_time)
+        self._sheets: dict[Layout, Sheet] = {}
+        self._opened: list[Table] = []
+        for layout in LAYOUTS:
             try:
-                self._open(folder, layout, encoding)
+                tables = self._tables(folder, layout)
+                section = options.columns.section(layout.name)
+                sheet = Sheet(tables, layout, section, self.faults, self._times)
             except InputError as error:
                 self.faults.extend(error)
+                continue
+            self._opened += tables
+            if sheet.is_usable:
+                self._sheets[layout] = sheet
+        if isinstance(folder, Path):
+            self._note_unread(folder)
 
-    def _open(self, folder: Path, layout: Layout, encoding: str | None) -> None:
-        path = find_table(folder, layout.name)
-        if path is None:
-            message = f"has no {layout.name}.csv (or .csv.gz, or .parquet)"
-            self.faults.add(str(folder), None, None, message)
-            return
-        table = open_table(path, layout.columns, encoding)
-        if encoding is None and table.encoding == LEGACY_ENCODING:
-            self._assumed.append(
-                f"{path.name} is not UTF-8 and was read as Windows-1252; --encoding names another."
-            )
-        if names := name_columns(table, layout, self.faults, self._assumed):
-            self._tables[layout] = table, names
+    def _tables(self, folder: Path | Mapping[str, Table], layout: Layout) -> list[Table]:
+        if not isinstance(folder, Path):
+            return [folder[layout.name]]
+        if folder.is_file():
+            [table] = open_parts([folder], layout, self._options, self.faults)
+            return [replace(table, other_sheets=(), label=f"{folder.name}, sheet {table.sheet}")]
+        name = self._options.columns.section(layout.name).file
+        if name and (folder / name).exists():
+            paths = parts_of(folder / name)
+        else:
+            paths = find_parts(folder, name or layout.name)
+        if not paths:
+            message = f"has no {name or f'{layout.name}.csv (or .parquet, .xlsx or .sas7bdat)'}"
+            if present := listed(path.name for path in sorted(folder.iterdir()) if is_table(path)):
+                message += f". It has {present}; --columns can say which is which"
+            raise InputError(Problem(str(folder), message))
+        return open_parts(paths, layout, self._options, self.faults)
+
+    def _note_unread(self, folder: Path) -> None:
+        if folder.is_file():
+            read = {table.sheet for table in self._opened}
+            kind, unread = "sheets", [name for name in workbook_sheets(folder) if name not in read]
+        else:
+            paths = {path for table in self._opened for path in (table.path, *table.path.parents)}
+            others = (path for path in sorted(folder.iterdir()) if path not in paths)
+            kind = "files"
+            unread = [path.name for path in others if is_table(path) and LIST_NAME not in path.name]
+        if unread:
+            self.faults.note(f"These {kind} were not read: {listed(unread)}.")
 
     def has(self, layout: Layout) -> bool:
-        return layout in self._tables
+        return layout in self._sheets
 
     def has_column(self, layout: Layout, name: str) -> bool:
-        return self.has(layout) and name in self._tables[layout][1]
+        return self.has(layout) and name in self._sheets[layout].fields
 
     def file(self, layout: Layout) -> str:
-        return self._tables[layout][0].path.name
+        return self._sheets[layout].name
 
     def notes(self) -> list[str]:
         counted = [f"{remark} ({count:,})." for remark, count in self.remarks.items()]
-        return self._assumed + self._times.notes() + counted
+        return self.faults.notes + self._times.notes() + counted
 
     def rows(self, layout: Layout) -> Iterator[Row]:
-        if not self.has(layout):
-            return
-        table, names = self._tables[layout]
-        parsers = [
-            (place, name, self._parser(name, table)) for place, name in enumerate(names) if name
-        ]
         try:
-            for number, texts in table.rows(self.faults):
-                row = Row(number, {}, ())
-                for place, name, parse in parsers:
-                    if not is_missing(text := texts[place]):
-                        try:
-                            row.cells[name] = parse(text)
-                        except ValueError as error:
-                            self.faults.add(table.path.name, number, name, str(error))
-                            row.faulty += (name,)
-                yield row
+            yield from self._sheets[layout].rows() if self.has(layout) else ()
         except InputError as error:
             self.faults.extend(error)
 
-    def _parser(self, name: str, table: Table) -> Callable[[str], object]:
-        if name in columns.TIME_COLUMNS:
-            return partial(self._times.read, birth=name == "birth_date")
-        if name in columns.DECIMAL_COLUMNS:
-            # None of these can reach 1,000, so a comma in one is never between thousands.
-            return partial(parse_number, decimal_comma=True)
-        if name.startswith(columns.EXTRA):
-            return partial(columns.parse_extra_cell, decimal_comma=table.delimiter == ";")
-        return _diagnoses if name == "diagnoses" else unescape_text
-
     def _every_time(self) -> Iterator[str]:
-        for table, names in self._tables.values():
-            places = [place for place, name in enumerate(names) if name in columns.TIME_COLUMNS]
-            for _, texts in table.rows(Faults()):
-                yield from (texts[place] for place in places)
-
-
-def _diagnoses(text: str) -> list[dict[str, str]]:
-    diagnoses = []
-    for item in text.replace(",", " ").replace(";", " ").split():
-        system, colon, code = item.partition(":")
-        if not colon:
-            raise ValueError(f"{quote(item)} needs its system, as in icd-10:I50.9 icd-9:428.0")
-        diagnoses.append({"system": system, "code": code})
-    return diagnoses
+        for sheet in self._sheets.values():
+            yield from sheet.every_time()

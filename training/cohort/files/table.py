@@ -58,6 +58,7 @@ class Table:
     label: str | None = None
     written: tuple[str, ...] = ()
     """The headings as the file has them, if some were renamed."""
+    sheet: str | None = None
     other_sheets: tuple[str, ...] = ()
 
     @property
@@ -193,6 +194,7 @@ def _open_workbook(path: Path, columns: list[str], wanted: str | None) -> Table:
         title_lines=number,
         records=lambda: rows[number + 1 :],
         label=path.name if len(sheets) == 1 else f"{path.name}, sheet {printable(name)}",
+        sheet=name,
         other_sheets=tuple(other for other in sheets if other != name),
     )
 
