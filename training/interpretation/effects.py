@@ -9,7 +9,7 @@ from hemocast.errors import InputError, Problem
 from hemocast.model import FittedModel
 from sampler.forecast.preparation import Posterior, read_posterior
 from sampler.model import slots
-from sampler.model.constants import stay_basis
+from sampler.model.hemoglobin import scale_hemoglobin, stay_basis
 from sampler.model.parameters import Parameter
 from sampler.simd.lanes import Floats
 from training.interpretation.contrasts import (
@@ -133,7 +133,7 @@ def _of_contrast(posterior: Posterior, contrast: Contrast) -> Iterator[_Row]:
 def _days(
     posterior: Posterior, profile: Floats, first: float = AT_ADMISSION, last: float = AT_DISCHARGE
 ) -> Floats:
-    return half_lives(profile, posterior.structure.specification.hemoglobin, first, last)
+    return half_lives(posterior.structure.constants, profile, first, last)
 
 
 def _of_reference(posterior: Posterior, profile: Floats, name: str) -> _Row | None:
@@ -161,8 +161,8 @@ def _of_parameter(posterior: Posterior, parameter: Parameter, draws: Floats) -> 
     outcome, _, term = parameter.name.partition(".")
     if outcome in HAZARDS:
         if term == "hemoglobin":
-            unit = posterior.structure.specification.hemoglobin.unit
-            return outcome, term, "11 against 10 g/dL", HAZARD_RATIO, np.exp(draws / unit)
+            high, low = scale_hemoglobin(posterior.structure.constants, np.array([11.0, 10.0]))
+            return outcome, term, "11 against 10 g/dL", HAZARD_RATIO, np.exp(draws * (high - low))
         if term in _SHIFTS:
             return outcome, term, _SHIFTS[term], HAZARD_RATIO, np.exp(draws)
         if term.startswith("decay["):

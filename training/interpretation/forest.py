@@ -31,7 +31,8 @@ def forest_plot(effects: Sequence[Effect], cautions: Sequence[str] = ()) -> Figu
     heights = [[len(rows) + _PANEL_ROWS for _, rows in half] for half in halves]
     height = _ROW_INCHES * max(map(sum, heights)) + 0.8
     figure = NotebookFigure(figsize=(11, height), layout="constrained")
-    for side, half, ratios in zip(figure.subfigures(1, 2), halves, heights, strict=True):
+    sides = figure.subfigures(1, 2, squeeze=False)[0]
+    for side, half, ratios in zip(sides, halves, heights, strict=True):
         column = side.subplots(len(half), 1, height_ratios=ratios, squeeze=False)[:, 0]
         for axes, (title, rows) in zip(column, half, strict=True):
             _draw(axes, title, rows)

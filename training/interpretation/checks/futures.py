@@ -77,7 +77,7 @@ def _replicate(shared: tuple[Forecaster, int], task: tuple[int, Member]) -> Futu
     readmitted = whole.admitted[whole.index + 1 :].min(initial=np.inf)
     return Futures(
         lab_days=days,
-        in_hospital=inside.any(axis=1),
+        in_hospital=np.asarray(inside.any(axis=1)),
         labs=np.column_stack([values, labs]),
         readmitted=np.append(readmitted, _first_day(paths.admitted[:, own])),
         died=np.append(

@@ -84,7 +84,7 @@ def checks(shown: Sequence[Check]) -> str | None:
     shown = [check for check in shown if check.points]
     if not shown:
         return None
-    figure, grid = panels(math.ceil(len(shown) / 2), 2, 2.3)
+    figure, grid = panels(math.ceil(len(shown) / 2), min(len(shown), 2), 2.3)
     for axes, check in zip(grid.flat, shown, strict=False):
         _draw_check(axes, check)
     for axes in grid.flat[len(shown) :]:
