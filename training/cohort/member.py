@@ -132,7 +132,7 @@ class Member:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Cohort:
     """The members that meet the inclusion rules, and how many did not, by reason."""
 
@@ -148,6 +148,17 @@ class Cohort:
     """By table."""
     rows_set_aside: Mapping[tuple[str, str], int] = field(default_factory=dict)
     """By table and reason: those that joined no patient's record."""
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __bool__(self) -> bool:
+        """Even with no members it is a cohort, which says why they were left out."""
+        return True
+
+    def __repr__(self) -> str:
+        kind = "synthetic patients" if self.synthetic else "patients"
+        return f"<Cohort of {len(self):,} {kind}; left out: {sum(self.excluded.values()):,}>"
 
     @classmethod
     def select(cls, candidates: Iterable[Member], min_index_labs: int = MIN_INDEX_LABS) -> Self:
