@@ -26,9 +26,12 @@ class Database:
     def __init__(self, url: str, timeout: float, flush: bool) -> None:
         address = _parse(url)
         self.is_sqlite = address.drivername == "sqlite"
+        self.path = Path(address.database or "").absolute() if self.is_sqlite else None
         self.name = address.set(query={}).render_as_string(hide_password=True)
         self.engine = (
-            _sqlite(address, timeout, flush) if self.is_sqlite else _postgresql(address, timeout)
+            _sqlite(address, self.path, timeout, flush)
+            if self.path
+            else _postgresql(address, timeout)
         )
         self.write_failure: str | None = None
         """Why a write failed, until `probe_writes` has shown that they succeed again."""
@@ -144,8 +147,7 @@ def _postgresql(address: URL, timeout: float) -> Engine:
         raise MissingExtraError("postgres") from None
 
 
-def _sqlite(address: URL, timeout: float, flush: bool) -> Engine:
-    path = Path(address.database or "").absolute()
+def _sqlite(address: URL, path: Path, timeout: float, flush: bool) -> Engine:
     # With no isolation level the driver begins nothing itself, so `writing` covers DDL as well.
     arguments = {"timeout": timeout, "isolation_level": None, "check_same_thread": False}
     engine = _engine(address.set(database=str(path)), timeout, arguments, ping=False)

@@ -43,12 +43,17 @@ def require_current(database: Database) -> None:
 
 
 def _is_current(connection: Connection) -> bool:
+    return revision_of(connection) == REVISIONS[-1]
+
+
+def revision_of(connection: Connection) -> str | None:
+    """None for a database without our tables. A later release's is refused."""
     if not inspect(connection).has_table(VERSION_TABLE):
-        return False
-    revision = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
+        return None
+    revision: str | None = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
     if revision is not None and revision not in REVISIONS:
         raise SchemaError(
             f"The database is at revision {revision}, which a later release wrote; this one "
             f"knows up to {REVISIONS[-1]}. Upgrade Hemocast."
         )
-    return bool(revision == REVISIONS[-1])
+    return revision
