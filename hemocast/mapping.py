@@ -57,13 +57,22 @@ class FhirMapping(_Section):
     inpatient_encounters: Tokens = frozenset()
     emergency_encounters: Tokens = frozenset()
     outpatient_encounters: Tokens = frozenset()
+    observation_encounters: Tokens = frozenset()
     icu_locations: Tokens = frozenset()
     icu_location_names: frozenset[Text] = frozenset()
+    icu_procedures: Tokens = frozenset()
+    icu_orders: Tokens = frozenset()
+    icu_observations: Tokens = frozenset()
+    icu_flags: Tokens = frozenset()
     emergency_admissions: Tokens = frozenset()
     planned_admissions: Tokens = frozenset()
+    transfer_admissions: Tokens = frozenset()
     surgical_services: Tokens = frozenset()
     death_dispositions: Tokens = frozenset()
+    transfer_dispositions: Tokens = frozenset()
+    survival_dispositions: Tokens = frozenset()
     hemoglobin: Tokens = frozenset()
+    ignored_observations: Tokens = frozenset()
     hemoglobin_units: dict[Text, Unit] = {}
     sofa_scores: Tokens = frozenset()
     surgical_procedures: Tokens = frozenset()
@@ -73,6 +82,16 @@ class FhirMapping(_Section):
     icd9_systems: frozenset[Text] = frozenset()
     icd10_systems: frozenset[Text] = frozenset()
     diagnoses: dict[Token, Icd10Code] = {}
+
+    @property
+    def icu_evidence(self) -> dict[str, frozenset[str]]:
+        """The codes that show intensive care, by the type of resource that carries them."""
+        return {
+            "Procedure": self.icu_procedures,
+            "ServiceRequest": self.icu_orders,
+            "Observation": self.icu_observations,
+            "Flag": self.icu_flags,
+        }
 
 
 class OmopMapping(_Section):

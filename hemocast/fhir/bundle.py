@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from hemocast.fhir.elements import Node, codings, part, parts, text
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.resources import Resource, reference_key, resource_type
+from hemocast.fhir.resources import Resource, reference_key, resource_type, server_of
+from hemocast.fhir.searches import link as link
+from hemocast.fhir.searches import note_missing_pages
 
 # Epic's warning that a search found nothing, which is an answer and no gap.
 _EMPTY_SEARCH = "4101"
@@ -14,7 +16,7 @@ _KNOWN_GAPS = {"4119": "possibly incomplete", "59204": "withheld"}
 def unpack(bundle: Node, findings: Findings) -> list[Resource]:
     """Every resource, in order, but for those that a later version or a deletion replaces."""
     resources: list[Resource] = []
-    deleted: set[str] = set()
+    deleted: set[tuple[str, str]] = set()
     searches: list[tuple[str, Node]] = []
     # A queue in place of recursion, so that no depth of nesting can exhaust the stack.
     bundles = [("Bundle", bundle)]
@@ -36,20 +38,22 @@ def unpack(bundle: Node, findings: Findings) -> list[Resource]:
                 findings.add("server_warning", f"{place} failed")
             elif "resource" in entry or not ("request" in entry or "response" in entry):
                 findings.add("malformed_entry", place)
-    _note_missing_pages(searches, findings)
-    return [resource for resource in resources if resource.key not in deleted]
-
-
-def link(bundle: Node, relation: str) -> str:
-    found = (item for item in parts(bundle, "link") if text(item, "relation") == relation)
-    return text(next(found, {}), "url")
+    note_missing_pages(searches, findings)
+    keys = {key for _, key in deleted}
+    # A deletion holds for its own server, unless it or the resource names none.
+    return [
+        resource
+        for resource in resources
+        if resource.key not in keys
+        or (resource.server and deleted.isdisjoint({resource.identity, ("", resource.key)}))
+    ]
 
 
 def _entries(bundle: Node, path: str, findings: Findings) -> Iterator[tuple[str, Node]]:
     listed = bundle.get("entry")
     entries = listed if isinstance(listed, list) else [] if listed is None else [listed]
     is_history = text(bundle, "type") == "history"
-    seen: set[str] = set()
+    seen: set[tuple[str, str]] = set()
     for position, entry in enumerate(entries):
         place = f"{path}.entry[{position}]"
         if not isinstance(entry, dict):
@@ -58,7 +62,7 @@ def _entries(bundle: Node, path: str, findings: Findings) -> Iterator[tuple[str,
         if "resourceType" in entry and "resource" not in entry:
             entry = {"resource": entry}
         # A history lists the newest version first.
-        if is_history and (key := _entry_key(entry)):
+        if is_history and (key := _entry_key(entry))[1]:
             if key in seen:
                 continue
             seen.add(key)
@@ -69,12 +73,14 @@ def _is_deletion(entry: Node) -> bool:
     return text(part(entry, "request"), "method") == "DELETE"
 
 
-def _entry_key(entry: Node) -> str:
-    body = part(entry, "resource")
+def _entry_key(entry: Node) -> tuple[str, str]:
+    body, full_url = part(entry, "resource"), text(entry, "fullUrl")
+    url = text(part(entry, "request"), "url") if _is_deletion(entry) else full_url
+    # A deletion's own urn says nothing of where the resource was.
+    server = server_of(url) or ("" if full_url.startswith("urn:") else server_of(full_url))
     if text(body, "id"):
-        return f"{text(body, 'resourceType')}/{text(body, 'id')}"
-    url = text(part(entry, "request"), "url") if _is_deletion(entry) else text(entry, "fullUrl")
-    return reference_key(url)
+        return server, f"{text(body, 'resourceType')}/{text(body, 'id')}"
+    return server, reference_key(url)
 
 
 def _note_outcome(outcome: Node, place: str, findings: Findings) -> None:
@@ -84,22 +90,3 @@ def _note_outcome(outcome: Node, place: str, findings: Findings) -> None:
             findings.add("server_warning", f"{place} ({known[0]})")
         elif text(issue, "severity") != "information" and _EMPTY_SEARCH not in codes:
             findings.add("server_warning", f"{place} ({text(issue, 'code') or 'no code'})")
-
-
-def _note_missing_pages(searches: list[tuple[str, Node]], findings: Findings) -> None:
-    pages = {link(search, "self"): search for _, search in searches}
-    continuations = {link(search, "next") for _, search in searches} - {""}
-    for path, search in searches:
-        following = link(search, "next")
-        if following and following not in pages:
-            findings.add("incomplete_search", f"{path} has a next page")
-        elif not following and link(search, "self") not in continuations:
-            # Some servers count one page only, so a total that is too low means nothing.
-            total, found = search.get("total"), _matches(search)
-            if type(total) is int and found < total < 10**12:
-                findings.add("incomplete_search", f"{path} holds {found} of {total}")
-
-
-def _matches(search: Node) -> int:
-    modes = (text(part(entry, "search"), "mode") for entry in parts(search, "entry"))
-    return sum(mode in ("", "match") for mode in modes)

@@ -1,16 +1,19 @@
 """All that a patient's resources say, each fact with its time, before any is cut off."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from hemocast.fhir.covariates.facts import MEDICATION_TYPES, Fact, FactReader, Procedure
+from hemocast.fhir.covariates.facts import Fact, FactReader, Procedure
 from hemocast.fhir.findings import Findings
 from hemocast.fhir.labs.observations import Measurements, read_measurements
 from hemocast.fhir.patient import Person, read_person
+from hemocast.fhir.resource_types import IRRELEVANT_TYPES, MEDICATION_TYPES, SUPPORTING_TYPES
 from hemocast.fhir.resources import Resource, Resources
+from hemocast.fhir.stays.dispositions import note_signs_of_death
 from hemocast.fhir.stays.encounters import Encounters, read_encounters
-from hemocast.fhir.subject import is_about_a_patient, sole_patient
+from hemocast.fhir.stays.icu_evidence import Evidence, read_evidence
+from hemocast.fhir.subject import is_about_a_patient, missing_survivors, sole_patient
 from hemocast.history import Diagnosis
 from hemocast.mapping import FhirMapping
 
@@ -38,6 +41,7 @@ class Chart:
     zone: tzinfo
     coverage: Coverage
     findings: Findings
+    icu_evidence: list[Evidence] = field(default_factory=list)
 
 
 def read_chart(
@@ -54,16 +58,19 @@ def read_chart(
         for resource in (resource for kind in kinds for resource in resources.of_type(kind)):
             if is_about_a_patient(resource):
                 found.append(resource)
-            else:
-                findings.add("other_subject", resource.label)
+            elif resource not in findings.fates:
+                findings.report("other_subject", resource)
         return found
 
     patient = sole_patient(resources)
+    charts = [one for one in resources.of_type("Patient") if one.container is None]
+    for survivor in sorted(missing_survivors(resources)):
+        findings.add("merged_chart", survivor)
     context = resources, mapping, zone, findings
     facts = FactReader(*context)
-    return Chart(
+    chart = Chart(
         patient=patient,
-        person=read_person(patient, zone, findings),
+        person=read_person(patient, zone, findings, charts),
         encounters=read_encounters(of_types(["Encounter"]), *context),
         measurements=read_measurements(of_types(["Observation"]), *context),
         diagnoses=list(facts.diagnoses(of_types(["Condition"]))),
@@ -73,4 +80,18 @@ def read_chart(
         zone=zone,
         coverage=coverage or Coverage(),
         findings=findings,
+        icu_evidence=list(read_evidence(of_types, *context)),
     )
+    if not chart.person.deceased and not chart.encounters.deaths:
+        note_signs_of_death(of_types(["Observation", "Condition"]), findings)
+    _close_account(resources, findings)
+    return chart
+
+
+def _close_account(resources: Resources, findings: Findings) -> None:
+    """Whatever no reader has used, passed over or reported is reported now."""
+    for resource in resources:
+        if resource.type in SUPPORTING_TYPES or resource.type in IRRELEVANT_TYPES:
+            findings.pass_over(resource)
+        elif resource not in findings.fates:
+            findings.report("unread_resource", resource, f"{resource.label} ({resource.type})")

@@ -2,29 +2,21 @@
 
 import calendar
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from hemocast.fhir.systems import LOINC as LOINC
+from hemocast.fhir.systems import canonical
 from hemocast.parsing.dates import YEARS, Moment, day_bounds, parse_moment, to_utc
 from hemocast.parsing.text import quote
 
 Node = dict[str, Any]
 
-LOINC = "http://loinc.org"
-
-_TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
-# Object identifiers, addresses from before R4, and common slips.
-_OTHER_ADDRESSES = {
-    **dict.fromkeys(("urn:oid:2.16.840.1.113883.6.1", "https://loinc.org", f"{LOINC}/"), LOINC),
-    "urn:oid:2.16.840.1.113883.6.96": "http://snomed.info/sct",
-    **{
-        f"http://hl7.org/fhir/{old}": f"{_TERMINOLOGY}/{old.replace('/', '-')}"
-        for old in ("v3/ActCode", "v3/ActPriority", "v3/RoleCode", "v2/0004")
-    },
-}
+_LONGEST_NAME = 500
 _YEAR_OR_MONTH = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2]))?", re.ASCII)
 
 
@@ -63,7 +55,7 @@ def text(node: Node, key: str) -> str:
 def codings(node: Node, *keys: str) -> list[Coding]:
     """The codes in elements that are Codings, CodeableConcepts or lists of either."""
     return [
-        Coding(_OTHER_ADDRESSES.get(system := text(coding, "system"), system), code)
+        Coding(canonical(text(coding, "system")), code)
         for key in keys
         for concept in parts(node, key)
         for coding in parts(concept, "coding") or [concept]
@@ -77,20 +69,49 @@ def identifiers(node: Node) -> list[Coding]:
 
 def names(node: Node, key: str) -> list[str]:
     """The words that a CodeableConcept or a Reference carries for people."""
-    concept = part(node, key)
-    words = [text(concept, "text"), text(concept, "display")]
-    return [word for word in words + [text(c, "display") for c in parts(concept, "coding")] if word]
+    return [
+        word
+        for concept in parts(node, key)
+        for holder in (concept, *parts(concept, "coding"))
+        for word in (text(holder, "text"), text(holder, "display"))
+        if word
+    ]
+
+
+def folded(name: str) -> str:
+    """In lower case and without accents, to be searched with a `pattern`."""
+    name = name[:_LONGEST_NAME].replace("_", " ")
+    return name.lower() if name.isascii() else _without_accents(name.casefold())
+
+
+def _without_accents(words: str) -> str:
+    letters = unicodedata.normalize("NFKD", words)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def pattern(expression: str) -> re.Pattern[str]:
+    """A regular expression for `folded` text, whose words may be written with their accents."""
+    return re.compile(_without_accents(expression))
+
+
+def wording(node: Node, key: str) -> str:
+    """All the names and codes of an element, `folded`. A local code is often a name in itself."""
+    words = [*names(node, key), text(node, key), *(code for _, code in codings(node, key))]
+    return folded(" ".join(words))
 
 
 def matches(tokens: frozenset[str], candidates: Iterable[Coding]) -> bool:
     """Whether any of the codes is among a mapping's tokens."""
-    prefixes = _prefixes(tokens)
-    return any(token in tokens or token.startswith(prefixes) for token in map(str, candidates))
+    exact, prefixes = _index(tokens)
+    return any(token in exact or token.startswith(prefixes) for token in map(str, candidates))
 
 
 @lru_cache(maxsize=256)
-def _prefixes(tokens: frozenset[str]) -> tuple[str, ...]:
-    return tuple(token.removesuffix("*") for token in tokens if token.endswith(("|", "*")))
+def _index(tokens: frozenset[str]) -> tuple[frozenset[str], tuple[str, ...]]:
+    """A site may have listed a system under any of its addresses."""
+    pairs = (token.partition("|") for token in tokens)
+    exact = tokens | {f"{canonical(system)}|{code}" for system, _, code in pairs}
+    return exact, tuple(token.removesuffix("*") for token in exact if token.endswith(("|", "*")))
 
 
 @dataclass(frozen=True, slots=True)

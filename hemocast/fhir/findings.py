@@ -1,120 +1,23 @@
-"""What the reader left out or assumed, gathered into one warning for each reason."""
+"""The account of a reading: what became of each resource, and one warning for each reason."""
 
-from typing import NamedTuple
+from datetime import datetime
+from typing import Protocol
 
+from hemocast.fhir.elements import Time
+from hemocast.fhir.reasons import BY_CODE
 from hemocast.forecast import Notice
 from hemocast.parsing.text import printable
 
 EXAMPLES = 3
 
-
-class Reason(NamedTuple):
-    text: str
-    loss: str | None
-    """For a clinician, what was lost. None only where nothing is lost that a forecast could use."""
+REASONS = {code: reason.text for code, reason in BY_CODE.items()}
+USED = "used"
+IRRELEVANT = "irrelevant"
 
 
-_UNREADABLE = "parts of the record could not be read"
-_PARTIAL = "the EHR may not have sent everything"
-_UNDATED_STAY = "a stay without dates was left out"
-_LOST_LABS = "some hemoglobin results could not be used"
-
-_REASONS = {
-    "malformed_entry": Reason("Entries that are not FHIR resources were left out", _UNREADABLE),
-    "unknown_modifier": Reason("Resources with a modifier extension were left out", _UNREADABLE),
-    "other_subject": Reason("Resources that are not about a patient were left out", None),
-    "retracted": Reason(
-        "Resources that were canceled, refuted or entered in error were left out", None
-    ),
-    "unknown_status": Reason(
-        "Resources with a status that FHIR does not define were left out", _UNREADABLE
-    ),
-    "unreadable_time": Reason(
-        "Resources with an unreadable or reversed time were left out",
-        "entries with an unreadable time were left out",
-    ),
-    "incomplete_search": Reason(
-        "Searches lack some of their results, so the record may be incomplete", _PARTIAL
-    ),
-    "server_warning": Reason(
-        "The FHIR server reported that results are missing or withheld", _PARTIAL
-    ),
-    "not_fetched": Reason(
-        "Parts of the record could not be fetched, and count as unknown",
-        "parts of the record could not be fetched",
-    ),
-    "partial_birth_date": Reason(
-        "A birth date with no day was taken as the middle of its year or month", None
-    ),
-    "sex_differs": Reason(
-        "The recorded sex differs from the gender; the sex sets the anemia threshold", None
-    ),
-    "unmapped_encounter": Reason(
-        "Encounters of a class that the site mapping lacks were left out",
-        "visits of an unknown kind were not counted as stays",
-    ),
-    "undated_encounter": Reason(
-        "Hospital encounters with no start day were left out", _UNDATED_STAY
-    ),
-    "unended_encounter": Reason("Stays that are over but have no end were left out", _UNDATED_STAY),
-    "inferred_discharge": Reason(
-        "Stays that have no end were ended by their length or last location", None
-    ),
-    "child_encounter": Reason(
-        "Encounters that are part of a stay were not counted as admissions", None
-    ),
-    "orphan_encounter": Reason(
-        "Encounters that are part of one that is no known stay were left out",
-        "part of a stay that is not in the record was left out",
-    ),
-    "long_emergency_visit": Reason(
-        "Emergency visits of over two days were not counted as stays",
-        "an emergency visit of over two days was not counted as a stay",
-    ),
-    "assumed_icu": Reason("Acute encounters within a stay were taken as intensive care", None),
-    "undated_icu": Reason(
-        "Intensive care with no usable times was given no length",
-        "the length of intensive care is unknown",
-    ),
-    "missing_location": Reason(
-        "Locations are missing, so intensive care may have gone unseen",
-        "a recent stay's time in intensive care may have been missed",
-    ),
-    "look_alike_lab": Reason(
-        "Look-alike tests, which are not blood hemoglobin, were left out", None
-    ),
-    "unmapped_lab": Reason(
-        "Results named like hemoglobin, with a code the mapping lacks, were left out", _LOST_LABS
-    ),
-    "lab_bound": Reason("Hemoglobin results that are a bound or a range were left out", _LOST_LABS),
-    "lab_without_value": Reason("Hemoglobin results with no number were left out", _LOST_LABS),
-    "lab_unit": Reason(
-        "Hemoglobin results with a missing or unknown unit were left out", _LOST_LABS
-    ),
-    "impossible_lab": Reason(
-        "Hemoglobin results that no living patient could have were left out", _LOST_LABS
-    ),
-    "undated_lab": Reason("Hemoglobin results with no day of collection were left out", _LOST_LABS),
-    "superseded_lab": Reason(
-        "Hemoglobin results that a final or corrected one replaces were left out", None
-    ),
-    "unusable_sofa": Reason(
-        "SOFA scores with no time or no value from 0 to 24 were left out",
-        "a SOFA score could not be used",
-    ),
-    "unmapped_condition": Reason(
-        "Conditions with no ICD code were left out of the Charlson score",
-        "some diagnoses could not be read",
-    ),
-    "undated_condition": Reason(
-        "Conditions with no date were taken as known by the index discharge", None
-    ),
-    "later_condition": Reason(
-        "Conditions recorded after the index stay or the forecast were left out", None
-    ),
-    "transfusion_units": Reason("Each red cell transfusion was counted as one unit", None),
-}
-REASONS = {code: reason.text for code, reason in _REASONS.items()}
+class _Labelled(Protocol):
+    @property
+    def label(self) -> str: ...
 
 
 class Findings:
@@ -122,25 +25,51 @@ class Findings:
 
     def __init__(self) -> None:
         self.counts: dict[str, int] = {}
+        self.fates: dict[object, str] = {}
+        """For each resource, `USED`, `IRRELEVANT`, or the code of the warning that reports it."""
         self._examples: dict[str, list[str]] = {}
+        self._times: dict[str, list[Time | None]] = {}
 
-    def add(self, code: str, example: str) -> None:
+    def use(self, resource: _Labelled) -> None:
+        self.fates[resource] = USED
+
+    def pass_over(self, resource: _Labelled) -> None:
+        """For a resource that was recognized as something that does not bear on a forecast."""
+        self.fates.setdefault(resource, IRRELEVANT)
+
+    def report(
+        self, code: str, resource: _Labelled, example: str = "", when: Time | None = None
+    ) -> None:
+        """For a resource that is left out."""
+        self.fates[resource] = code
+        self.add(code, example or resource.label, when)
+
+    def add(self, code: str, example: str, when: Time | None = None) -> None:
+        if code not in BY_CODE:
+            raise KeyError(f"{code} is not among the reasons, so nobody would hear of it")
         self.counts[code] = self.counts.get(code, 0) + 1
+        self._times.setdefault(code, []).append(when)
         examples = self._examples.setdefault(code, [])
         if len(examples) < EXAMPLES and (shown := printable(example, 200)) not in examples:
             examples.append(shown)
 
-    def notices(self) -> tuple[Notice, ...]:
-        return tuple(
-            Notice(
-                code=code,
-                message=f"{reason.text} ({self.counts[code]}): {self._listed(code)}.",
-                left_out=reason.loss is not None,
-                caution=reason.loss,
-            )
-            for code, reason in _REASONS.items()
-            if code in self.counts
-        )
+    def notices(self, window: tuple[datetime, datetime] | None = None) -> tuple[Notice, ...]:
+        """What is dated outside the model's `window` is still reported, but is no loss."""
+        notices = []
+        for code, reason in BY_CODE.items():
+            if code in self.counts:
+                matters = window is None or any(
+                    time is None or (time.last >= window[0] and time.first <= window[1])
+                    for time in self._times[code]
+                )
+                notice = Notice(
+                    code=code,
+                    message=f"{reason.text} ({self.counts[code]}): {self._listed(code)}.",
+                    left_out=reason.left_out and matters,
+                    caution=reason.caution if matters else None,
+                )
+                notices.append(notice)
+        return tuple(notices)
 
     def _listed(self, code: str) -> str:
         examples = self._examples[code]

@@ -1,10 +1,11 @@
 """Sex, birth, race and death, from a Patient and its US Core extensions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 
 from hemocast.errors import InputError, Problem
-from hemocast.fhir.elements import Node, codings, parts, read_time, text
+from hemocast.fhir.elements import Node, Time, codings, parts, read_time, text
 from hemocast.fhir.findings import Findings
 from hemocast.fhir.resources import Resource
 from hemocast.history import Race
@@ -41,8 +42,13 @@ class Person:
     death: Moment | None
 
 
-def read_person(patient: Resource, zone: tzinfo, findings: Findings) -> Person:
-    """Raises InputError where the sex, the birth date or a recorded death cannot be read."""
+def read_person(
+    patient: Resource, zone: tzinfo, findings: Findings, charts: Sequence[Resource] = ()
+) -> Person:
+    """A death counts on any of the person's `charts`.
+
+    Raises InputError where the sex, the birth date or a recorded death cannot be read.
+    """
     problems = []
     sex = _sex(patient, findings)
     if sex is None:
@@ -59,11 +65,14 @@ def read_person(patient: Resource, zone: tzinfo, findings: Findings) -> Person:
     except ValueError as error:
         problems.append(Problem("Patient.birthDate", str(error)))
     try:
-        deceased, death = _death(patient.body, zone)
+        deaths = [_death(chart.body, zone) for chart in (patient, *charts)]
     except ValueError as error:
         problems.append(Problem("Patient.deceased", str(error)))
     if problems or sex is None:
         raise InputError(problems)
+    deceased = any(has_died for has_died, _ in deaths)
+    dates = (death for _, death in deaths if death)
+    death = min(dates, key=lambda moment: Time.of(moment, zone).last, default=None)
     return Person(patient.id or None, sex, birth_date, _race(patient.body), deceased, death)
 
 
@@ -101,7 +110,8 @@ def _death(body: Node, zone: tzinfo) -> tuple[bool, Moment | None]:
     if time := read_time(body, "deceasedDateTime", zone):
         return True, time.moment or time.first
     flag = body.get("deceasedBoolean")
-    return flag is not None and parse_flag(flag), None
+    # An extension in place of the time says that the patient has died, and nobody knows when.
+    return "_deceasedDateTime" in body if flag is None else parse_flag(flag), None
 
 
 def _race(body: Node) -> Race | None:

@@ -11,11 +11,12 @@ from hemocast.fhir.covariates.index_facts import (
     is_emergency,
     is_surgical_service,
 )
-from hemocast.fhir.elements import Time, codings, matches, part
+from hemocast.fhir.elements import Time
 from hemocast.fhir.resources import Resource, reference_key
 from hemocast.fhir.stays.encounters import Admission
-from hemocast.fhir.stays.episodes import Episode, find_episodes
+from hemocast.fhir.stays.episodes import Episode, find_episodes, note_doubts
 from hemocast.fhir.stays.open_stays import last_sign, without_stale
+from hemocast.fhir.stays.transfers import join_transfers
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.forecast import Notice
 from hemocast.history import MAX_ENTRIES, History, Patient, Stay
@@ -23,7 +24,8 @@ from hemocast.normalize import NO_ICU
 from hemocast.parsing.dates import Moment
 from hemocast.parsing.text import quote
 from hemocast.rules.entries import resolve
-from hemocast.rules.stays import OPEN
+from hemocast.rules.stays import DAY, OPEN
+from hemocast.timeline import WINDOW_DAYS
 
 _DISCHARGING = Notice(
     code="assumed_discharge",
@@ -84,6 +86,7 @@ def read_history(chart: Chart, viewpoint: Viewpoint) -> BundleReading:
     admissions = without_stale(chart, now, (named, current))
     if not admissions:
         raise _no_stay(chart)
+    admissions = join_transfers(chart, admissions, cut, viewpoint.rules)
     if viewpoint.leaving and as_of and any(_is_open(one, cut) for one in admissions):
         admissions = [replace(one, end=as_of) if _is_open(one, cut) else one for one in admissions]
         notices.append(_DISCHARGING)
@@ -101,7 +104,7 @@ def read_history(chart: Chart, viewpoint: Viewpoint) -> BundleReading:
     index = _index(episodes, named, viewpoint.training)
     if named and not index.icu:
         notices.append(_NO_ICU)
-    _note_unseen_icu(chart, episodes[episodes.index(index) :])
+    note_doubts(chart, episodes, index)
 
     facts = IndexFacts(chart, index, cut, viewpoint.history_start)
     stays = list(history.stays)
@@ -114,7 +117,7 @@ def read_history(chart: Chart, viewpoint: Viewpoint) -> BundleReading:
     patient = history.patient.model_copy(update=facts.of_patient())
     return BundleReading(
         history=history.model_copy(update={"patient": patient, "stays": tuple(stays)}),
-        warnings=(*chart.findings.notices(), *notices),
+        warnings=(*chart.findings.notices((index.end - WINDOW_DAYS * DAY, cut)), *notices),
         patient=chart.patient,
         index_encounter=index.admissions[0].visit.resource,
         had_icu=bool(index.icu),
@@ -148,9 +151,9 @@ def _draft(chart: Chart, admissions: list[Admission], viewpoint: Viewpoint) -> H
         if count > MAX_ENTRIES[name]:
             message = f"gives {count:,} entries of {name}; send at most {MAX_ENTRIES[name]:,}"
             raise LimitError(Problem("Bundle.entry", message))
-    fatal = [one for one in admissions if _ended_in_death(one, chart)]
+    fatal = chart.encounters.deaths
     deaths = [Time.of(person.death, chart.zone)] if person.death else []
-    deaths += [one.end for one in fatal if one.end]
+    deaths += filter(None, fatal.values())
     patient = Patient(
         id=person.id,
         sex=person.sex,
@@ -180,13 +183,7 @@ def _draft(chart: Chart, admissions: list[Admission], viewpoint: Viewpoint) -> H
 
 
 def _moment(time: Time | None) -> Moment | None:
-    return time.moment if time else None
-
-
-def _ended_in_death(admission: Admission, chart: Chart) -> bool:
-    hospitalization = part(admission.visit.resource.body, "hospitalization")
-    disposition = codings(hospitalization, "dischargeDisposition")
-    return matches(chart.mapping.death_dispositions, disposition)
+    return (time.moment or time.first) if time else None
 
 
 def _index(episodes: list[Episode], named: Admission | None, earliest: bool) -> Episode:
@@ -197,16 +194,3 @@ def _index(episodes: list[Episode], named: Admission | None, earliest: bool) -> 
         if named.visit.resource in episode.encounters:
             return episode
     raise InputError(Problem("encounter", "begins after as_of"))
-
-
-def _note_unseen_icu(chart: Chart, episodes: list[Episode]) -> None:
-    """From the index stay on, where intensive care that went unseen would change the forecast."""
-    for episode in episodes:
-        for icu in episode.icu:
-            if icu.start is None:
-                chart.findings.add("undated_icu", icu.label)
-        if not episode.icu:
-            visits = (visit for one in episode.admissions for visit in one.members)
-            units = (place.unit for visit in visits for place in visit.placements)
-            for missing in dict.fromkeys(unit.missing for unit in units if unit.missing):
-                chart.findings.add("missing_location", missing)

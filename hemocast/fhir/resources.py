@@ -11,6 +11,7 @@ from hemocast.fhir.findings import Findings
 
 RETRACTED = ("entered-in-error", "cancelled")
 
+_MAX_ADDRESSES = 16
 _TYPE = re.compile(r"[A-Z][a-z][A-Za-z]*")
 
 
@@ -44,6 +45,15 @@ class Resource:
         return f"{self.type}/{self.id}" if self.id and self.container is None else None
 
     @property
+    def server(self) -> str:
+        return server_of((self.container or self).url)
+
+    @property
+    def identity(self) -> tuple[str, str | None]:
+        """An id is unique only on its server."""
+        return self.server, self.key
+
+    @property
     def label(self) -> str:
         return self.key or self.place
 
@@ -65,6 +75,14 @@ def reference_key(reference: str) -> str:
     return "/".join(steps) if is_literal else reference
 
 
+def server_of(url: str) -> str:
+    """The base of an absolute address, whatever its scheme. A urn is a world of its own."""
+    if url.startswith("urn:"):
+        return url
+    _, is_absolute, rest = url.partition("://")
+    return rest.partition("/_history/")[0].rsplit("/", 2)[0].lower() if is_absolute else ""
+
+
 def logical_identifier(reference: Node) -> Coding | None:
     """The identifier that stands for an address, also in the form `Type?identifier=a|b`."""
     _, found, token = text(reference, "reference").partition("?identifier=")
@@ -79,25 +97,25 @@ class Resources:
 
     def __init__(self, resources: Iterable[Resource]) -> None:
         self._by_type: dict[str, list[Resource]] = defaultdict(list)
-        self._by_address: dict[str, Resource] = {}
+        self._by_address: dict[str, dict[str, Resource]] = defaultdict(dict)
+        """For each address, the resource that it names on each server."""
         self._by_identifier: dict[tuple[str, Coding], Resource] = {}
-        versions: dict[object, list[Resource]] = defaultdict(list)
-        for resource in resources:
-            versions[resource.key or resource].append(resource)
-        for copies in versions.values():
+        for copies in _versions(resources):
+            places = list({copy.url: copy for copy in copies}.values())[:_MAX_ADDRESSES]
             for resource in _current(copies):
-                self._add(resource, [copy.url for copy in copies] if resource.key else [])
+                self._add(resource, places)
 
-    def _add(self, resource: Resource, other_urls: list[str]) -> None:
+    def _add(self, resource: Resource, copies: list[Resource]) -> None:
         for member in (resource, *resource.contained.values()):
             self._by_type[member.type].append(member)
-        if self._by_address.get(resource.key or "") is None:
-            for address in (resource.key, resource.url, *other_urls):
-                if address:
-                    self._by_address[address] = resource
-                    self._by_address.setdefault(reference_key(address), resource)
+        for copy in copies if resource.key else [resource]:
+            for address in filter(None, (resource.key, reference_key(copy.url))):
+                self._by_address[address].setdefault(copy.server, resource)
         for identifier in identifiers(resource.body):
             self._by_identifier.setdefault((resource.type, identifier), resource)
+
+    def __iter__(self) -> Iterator[Resource]:
+        return (resource for listed in self._by_type.values() for resource in listed)
 
     def of_type(self, kind: str) -> list[Resource]:
         return self._by_type.get(kind, [])
@@ -110,14 +128,30 @@ class Resources:
             outer = holder.container or holder
             found = outer.contained.get(address[1:]) if address != "#" else outer
         else:
-            found = (
-                self._by_address.get(address)
-                or self._by_address.get(reference_key(address))
-                or self._by_address.get(f"{kind}/{address.removeprefix('urn:uuid:')}")
+            named = self._by_address.get(reference_key(address)) or self._by_address.get(
+                f"{kind}/{address.removeprefix('urn:uuid:')}", {}
             )
+            found = named.get(server_of(address) or holder.server) or named.get("")
+            # A proxy changes a server's address, so a sole resource of that id is still the one.
+            if found is None and len(named) <= _MAX_ADDRESSES and len(set(named.values())) == 1:
+                found = next(iter(named.values()))
         if found is None and (identifier := logical_identifier(reference)):
             found = self._by_identifier.get((kind, identifier))
         return found if found is not None and found.type == kind else None
+
+
+def _versions(resources: Iterable[Resource]) -> Iterator[list[Resource]]:
+    """The copies of each resource. `fullUrl` tells apart those that only share an id."""
+    by_key: dict[object, dict[str, list[Resource]]] = defaultdict(lambda: defaultdict(list))
+    for resource in resources:
+        by_key[resource.key or resource][resource.server].append(resource)
+    for servers in by_key.values():
+        groups = list(servers.values())
+        is_one = len(servers.keys() - {""}) < 2
+        if is_one or len({repr(copy.body) for group in groups for copy in group}) == 1:
+            yield [copy for group in groups for copy in group]
+        else:
+            yield from groups
 
 
 def _current(copies: list[Resource]) -> list[Resource]:
@@ -157,10 +191,12 @@ def trusted(
     for resource in resources:
         status = resource.status
         if status in RETRACTED or (resource.container and resource.container.status in RETRACTED):
-            findings.add("retracted", resource.label)
+            findings.report("retracted", resource)
         elif resource.body.get("modifierExtension"):
-            findings.add("unknown_modifier", resource.label)
+            findings.report("unknown_modifier", resource)
         elif resource.body.get("status") is None or status in used:
             yield resource
-        elif status not in void:
-            findings.add("unknown_status", resource.label)
+        elif status in void:
+            findings.pass_over(resource)
+        else:
+            findings.report("unknown_status", resource)

@@ -1,22 +1,14 @@
 """Making sure that a record is about one patient."""
 
+from collections import defaultdict
+
 from hemocast.errors import InputError, Problem
 from hemocast.fhir.elements import Node, identifiers, part, parts, text
+from hemocast.fhir.resource_types import CLINICAL_TYPES as CLINICAL_TYPES
 from hemocast.fhir.resources import Resource, Resources, logical_identifier, reference_key
 from hemocast.parsing.text import printable
 
-CLINICAL_TYPES = (
-    "Encounter",
-    "Observation",
-    "DiagnosticReport",
-    "Specimen",
-    "Condition",
-    "Procedure",
-    "MedicationRequest",
-    "MedicationAdministration",
-    "MedicationStatement",
-)
-_NOT_PATIENTS = ("Group/", "Device/", "Location/", "Substance/")
+_NOT_PATIENTS = ("Group/", "Device/", "Location/", "Substance/", "Organization/", "Practitioner/")
 _SEND_ONE = "send one patient's record at a time"
 
 
@@ -27,12 +19,17 @@ def sole_patient(resources: Resources) -> Resource:
     if not patients:
         message = "holds no Patient; add it, as the forecast needs the sex and the birth date"
         raise InputError(Problem("Bundle.entry", message))
-    # Where two charts of one person were merged, the survivor speaks for both.
-    patient = next((one for one in patients if not linked_charts(one, "replaced-by")), patients[0])
-    own = _addresses(patient) | linked_charts(patient, "replaces")
-    for other in patients:
-        if linked_charts(other, "replaced-by") & own:
-            own |= _addresses(other)
+    # Where charts of one person were merged, the last survivor speaks for all.
+    replaced = {name for one in patients for name in linked_charts(one, "replaces")}
+    patient = min(
+        patients,
+        key=lambda one: (
+            bool(linked_charts(one, "replaced-by")) + bool(_addresses(one) & replaced),
+            not one.id,
+            one.id,
+        ),
+    )
+    own = _merged_with(patient, patients)
     for other in patients:
         if other is not patient and not _is_same(other, patient, own):
             both = f"{printable(patient.label)} and {printable(other.label)}"
@@ -40,6 +37,31 @@ def sole_patient(resources: Resources) -> Resource:
             raise InputError(Problem("Bundle.entry", message))
     _check_subjects(resources, patient, own)
     return patient
+
+
+def _merged_with(patient: Resource, patients: list[Resource]) -> set[str]:
+    """The addresses of a chart, and of every chart that links lead to from it, either way."""
+    neighbours: dict[str, list[set[str]]] = defaultdict(list)
+    for one in patients:
+        names = _addresses(one) | linked_charts(one, "replaces") | linked_charts(one, "replaced-by")
+        for name in names - {""}:
+            neighbours[name].append(names)
+    own = _addresses(patient) | linked_charts(patient, "replaces")
+    queue = list(own)
+    for name in queue:
+        for names in neighbours.pop(name, ()):
+            queue += names - own
+            own |= names
+    return own - {""}
+
+
+def missing_survivors(resources: Resources) -> set[str]:
+    """The charts that replace these, where the links lead to none that is here."""
+    charts = resources.of_type("Patient")
+    successors = [linked_charts(chart, "replaced-by") for chart in charts]
+    if not all(successors):
+        return set()
+    return set().union(*successors).difference(*map(_addresses, charts))
 
 
 def is_about_a_patient(resource: Resource) -> bool:

@@ -10,7 +10,7 @@ from hemocast.timeline import WINDOW_DAYS
 Period = tuple[datetime, datetime]
 
 SIX_MONTHS = timedelta(days=183)
-_HANDOVER = timedelta(hours=6)
+HANDOVER = timedelta(hours=6)
 """An emergency visit that ends this near an admission led to it."""
 
 
@@ -37,14 +37,14 @@ def led_to(visits: Sequence[Period], admission: Period, discharged: datetime) ->
 
     `admission` is the first and the last instant at which the stay can have begun.
     """
-    limit = min(admission[1] + _HANDOVER, discharged)
+    limit = min(admission[1] + HANDOVER, discharged)
     begun = bisect_right(visits, limit, key=lambda visit: visit[0])
-    return begun > 0 and visits[begun - 1][1] >= admission[0] - _HANDOVER
+    return begun > 0 and visits[begun - 1][1] >= admission[0] - HANDOVER
 
 
 def prior_emergency(visits: Iterable[Period], index: MergedStay) -> dict[str, object]:
     """The patient's fields for emergency visits before the one that led to the index stay."""
-    prior = [visit for visit in disjoint(visits) if visit[1] < index.admitted - _HANDOVER]
+    prior = [visit for visit in disjoint(visits) if visit[1] < index.admitted - HANDOVER]
     start = index.discharged - WINDOW_DAYS * DAY
     days = sum((end - max(begin, start)) / DAY for begin, end in prior if end > start)
     recent = sum(begin >= index.admitted - SIX_MONTHS for begin, _ in prior)

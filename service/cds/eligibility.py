@@ -52,8 +52,11 @@ def read_for_card(
     if lacks_locations and gathered.location_failure:
         message = f"would show whether there was intensive care, but {gathered.location_failure}"
         raise unobtainable([Problem("Encounter.location", message)])
+    if not reading.had_icu and gathered.unseen_evidence:
+        raise unobtainable(gathered.unseen_evidence)
     if not reading.had_icu and settings.cds_require_icu:
-        raise NoCardError("locations_missing" if lacks_locations else "no_icu")
+        otherwise = "icu_not_mapped" if "unmapped_location" in findings.counts else "no_icu"
+        raise NoCardError("locations_missing" if lacks_locations else otherwise)
     if reading.is_in_icu:
         raise NoCardError("in_icu")
     return reading

@@ -31,6 +31,8 @@ class Gathered:
     gaps: list[str] = field(default_factory=list)
     """What could not be had and why, where a forecast can do without it."""
     location_failure: str | None = None
+    unseen_evidence: list[Problem] = field(default_factory=list)
+    """The failed searches that could have shown intensive care."""
 
     def resources(self, kind: str) -> Iterator[Node]:
         for document in self.documents:
@@ -51,9 +53,11 @@ async def gather(call: Call, client: FhirClient, mapping: FhirMapping, max_pages
         try:
             pages = await _pages(query, call, client, max_pages)
         except FetchError as error:
+            problem = Problem(f"prefetch.{query.key}", f"{_state(query, call)}, and {error}")
             if query.required:
-                message = f"{_state(query, call)}, and {error}"
-                raise unobtainable([Problem(f"prefetch.{query.key}", message)]) from None
+                raise unobtainable([problem]) from None
+            if query.shows_icu:
+                gathered.unseen_evidence.append(problem)
             gathered.gaps.append(f"{query.key} ({error})")
             return []
         if query.key != "encounters":
@@ -157,10 +161,13 @@ async def _add_locations(stays: Gathered, client: FhirClient, mapping: FhirMappi
     encounters = sorted(
         stays.resources("Encounter"), key=lambda body: text(part(body, "period"), "start")
     )
+    kinds = [(classify(Resource.read(body, ""), mapping), body) for body in reversed(encounters)]
+    # An emergency visit with a bed in intensive care is a stay too.
     references = [
         part(entry, "location")
-        for body in reversed(encounters)
-        if classify(Resource.read(body, ""), mapping) in ("inpatient", "icu")
+        for wanted_kinds in (("inpatient", "icu"), ("emergency",))
+        for kind, body in kinds
+        if kind in wanted_kinds
         for entry in parts(body, "location")
     ]
     failure = None

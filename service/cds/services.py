@@ -1,6 +1,6 @@
 """The services that discovery lists, and the parts of the record that they ask for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
@@ -32,6 +32,8 @@ class Query:
     template: str
     required: bool
     """Without it there is no forecast. What is missing of the rest is imputed, with a warning."""
+    shows_icu: bool = False
+    """Without it, a patient who had intensive care may seem to have had none."""
 
 
 def queries(mapping: FhirMapping) -> list[Query]:
@@ -39,14 +41,25 @@ def queries(mapping: FhirMapping) -> list[Query]:
         template = f"{kind}?patient={PATIENT_TOKEN}{codes and f'&code={codes}'}&_count=200"
         return Query(key, kind, template, required)
 
+    evidence = [
+        replace(search(key, kind, codes=_codes(tokens) if by_code else ""), shows_icu=True)
+        # Flag has no search by code.
+        for key, kind, tokens, by_code in (
+            ("icuOrders", "ServiceRequest", mapping.icu_orders, True),
+            ("icuObservations", "Observation", mapping.icu_observations, True),
+            ("icuFlags", "Flag", mapping.icu_flags, False),
+        )
+        if tokens
+    ]
     return [
         Query("patient", "Patient", f"Patient/{PATIENT_TOKEN}", required=True),
         search("encounters", "Encounter", required=True),
         search("hemoglobin", "Observation", required=True, codes=_codes(mapping.hemoglobin)),
         search("conditions", "Condition"),
         search("medications", "MedicationRequest"),
-        search("procedures", "Procedure"),
+        replace(search("procedures", "Procedure"), shows_icu=bool(mapping.icu_procedures)),
         search("sofa", "Observation", codes=_codes(mapping.sofa_scores)),
+        *evidence,
     ]
 
 

@@ -8,9 +8,11 @@ from typing import Any
 
 from hemocast.fhir.chart import Chart
 from hemocast.fhir.covariates.facts import Fact, Value
-from hemocast.fhir.elements import Time, codings, matches, part
+from hemocast.fhir.elements import Time, codings, matches
+from hemocast.fhir.stays.dispositions import hospitalization
 from hemocast.fhir.stays.encounters import Admission
 from hemocast.fhir.stays.episodes import Episode
+from hemocast.fhir.stays.visits import earlier_classes
 from hemocast.history import Diagnosis
 from hemocast.mapping import FhirMapping
 from hemocast.rules.periods import SIX_MONTHS, disjoint, led_to, prior_emergency
@@ -19,10 +21,9 @@ from hemocast.timeline import WINDOW_DAYS
 
 
 def is_emergency(admission: Admission, mapping: FhirMapping) -> bool | None:
-    body = admission.visit.resource.body
-    codes = codings(body, "priority", "class") + codings(
-        part(body, "hospitalization"), "admitSource"
-    )
+    resource = admission.visit.resource
+    codes = codings(resource.body, "priority", "class") + earlier_classes(resource)
+    codes += codings(hospitalization(resource.body), "admitSource")
     if matches(mapping.emergency_admissions, codes):
         return True
     return False if matches(mapping.planned_admissions, codes) else None
@@ -68,10 +69,7 @@ class IndexFacts:
     def of_patient(self) -> dict[str, Any]:
         return {
             "diagnoses": self._diagnoses(),
-            "iron_supplement": self._any(
-                (fact.value for fact in self._during_stay(self.chart.iron)),
-                self.chart.coverage.medications,
-            ),
+            "iron_supplement": self._iron(),
             **self._emergency_visits(),
         }
 
@@ -84,8 +82,18 @@ class IndexFacts:
         first_day = [fact for fact in transfusions if fact.start and self._on_first_day(fact.start)]
         for fact in first_day:
             chart.findings.add("transfusion_units", fact.label)
+        doubtful = [
+            fact
+            for fact in procedures
+            if fact.value.may_be_transfusion and (not fact.start or self._on_first_day(fact.start))
+        ]
+        for fact in doubtful:
+            chart.findings.add("unmapped_procedure", fact.label)
+        self._note_undated(
+            fact for fact in chart.procedures if fact.value.is_surgery or fact.value.is_transfusion
+        )
         is_counted = all(fact.start for fact in transfusions) and (
-            transfusions or chart.coverage.transfusions
+            transfusions or (chart.coverage.transfusions and not doubtful)
         )
         scores = [
             score for time, score in chart.measurements.sofa_scores if self._on_first_day(time)
@@ -95,6 +103,31 @@ class IndexFacts:
             "sofa_day1": max(scores, default=None),
             "rbc_units_day1": float(min(len(first_day), 200)) if is_counted else None,
         }
+
+    def _iron(self) -> bool | None:
+        given = self._during_stay(self.chart.iron)
+        if any(fact.value for fact in given):
+            return True
+        self._note_undated(fact for fact in self.chart.iron if fact.value)
+        unclear = [fact for fact in given if fact.value is None]
+        for fact in unclear:
+            self.chart.findings.add("unmapped_medication", fact.label)
+        is_complete = self.chart.coverage.medications and not unclear
+        return self._any((fact.value for fact in given), is_complete)
+
+    def _note_undated(self, facts: Iterable[Fact[Value]]) -> None:
+        """Those that nothing places inside the index stay, or outside it."""
+        for fact in facts:
+            time = fact.start or fact.recorded
+            if fact.encounter is None and (
+                time is None
+                or (
+                    not time.moment
+                    and time.first <= self.limit
+                    and time.last >= self.episode.stay.admitted
+                )
+            ):
+                self.chart.findings.add("undated_treatment", fact.label)
 
     @staticmethod
     def _any(answers: Iterable[bool | None], is_complete: bool) -> bool | None:

@@ -1,51 +1,35 @@
 """Hemoglobin results and SOFA scores, from Observations and their components."""
 
-import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
-from functools import cache, partial
 
 from hemocast.fhir.elements import (
-    LOINC,
-    Coding,
     Node,
     Time,
     codings,
     matches,
-    names,
     part,
     parts,
     read_period,
     read_time,
+    wording,
 )
 from hemocast.fhir.findings import Findings
+from hemocast.fhir.labs.corrections import CORRECTED, FINAL, STANDING, Result, superseded
+from hemocast.fhir.labs.panels import Panels, listed_in
 from hemocast.fhir.labs.quantities import UnusableError, read_hemoglobin, read_score
+from hemocast.fhir.labs.recognition import (
+    LOOK_ALIKES,
+    Role,
+    names_hemoglobin,
+    promises_hemoglobin,
+    role_of,
+)
 from hemocast.fhir.resources import Resource, Resources, trusted
+from hemocast.fhir.systems import LOINC
 from hemocast.history import Lab
 from hemocast.mapping import FhirMapping
-
-# These outrank the site mapping, so that a slip there cannot turn one into hemoglobin.
-LOOK_ALIKES = {
-    Coding(LOINC, code): name
-    for name, codes in {
-        "HbA1c": "4548-4 17856-6",
-        "MCH": "785-6 28539-5",
-        "MCHC": "786-4 28540-3",
-        "hematocrit": "4544-3",
-        "hemoglobin in urine": "725-2 726-0 5794-3",
-        "free hemoglobin": "721-1 4635-9",
-        "cord blood": "40719-7",
-        "a blood bag": "54289-4",
-        "reticulocyte hemoglobin": "71694-4",
-        "fetal hemoglobin": "4576-5",
-        "methemoglobin": "15082-1",
-        "carboxyhemoglobin": "20563-3",
-    }.items()
-    for code in codes.split()
-}
-_NAMED_LIKE_HEMOGLOBIN = re.compile(r"h[aä]?e?moglobin|\bh[g]?b\b", re.IGNORECASE)
-_STANDING = {"preliminary": 0, "unknown": 1, "final": 1, "amended": 2, "corrected": 2}
 
 
 @dataclass(frozen=True)
@@ -56,8 +40,11 @@ class Measurements:
 
 def is_of_interest(body: Node, mapping: FhirMapping) -> bool:
     """Whether the reader would use or report an Observation. Most of a record's are neither."""
-    is_panel = "hasMember" in body or "contained" in body
-    return is_panel or any(_role(node, mapping) for node in (body, *parts(body, "component")))
+    if "hasMember" in body or "contained" in body:
+        return True
+    if any(role_of(node, mapping) for node in (body, *parts(body, "component"))):
+        return True
+    return matches(mapping.icu_observations, codings(body, "code"))
 
 
 def read_measurements(
@@ -67,102 +54,147 @@ def read_measurements(
     zone: tzinfo,
     findings: Findings,
 ) -> Measurements:
-    panels, time_of = _panels(resources), cache(partial(_own_time, zone=zone))
-    results: list[tuple[Lab, int, object]] = []
-    scores = []
-    for resource, node, role in _wanted(found, panels, mapping, findings):
-        try:
-            time = _collected(resource, panels.get(resource), resources, time_of)
-        except ValueError as error:
-            findings.add("unreadable_time", f"{resource.label} ({error})")
-            continue
-        try:
-            if role == "sofa":
-                if time is None or time.moment is None:
-                    raise UnusableError("unusable_sofa")
-                scores.append((time, read_score(node)))
-                continue
-            value = read_hemoglobin(node, mapping)
-            if time is None or time.moment is None:
-                raise UnusableError("undated_lab")
-        except UnusableError as error:
-            findings.add(error.reason, resource.label + error.detail)
-            continue
-        # Two results are of one draw if they share a test and a time, but a day holds many draws.
-        is_exact = isinstance(time.moment, datetime)
-        draw = (time.first, frozenset(codings(node, "code"))) if is_exact else resource
-        results.append((Lab(time.moment, value), _STANDING.get(resource.status, 1), draw))
-    return Measurements(_last_word(results, findings), scores)
-
-
-def _role(node: Node, mapping: FhirMapping) -> str | None:
-    codes = codings(node, "code")
-    if any(code in LOOK_ALIKES for code in codes):
-        return "look_alike"
-    if matches(mapping.hemoglobin, codes):
-        return "hemoglobin"
-    if matches(mapping.sofa_scores, codes):
-        return "sofa"
-    if "valueQuantity" not in node or any(code.system == LOINC for code in codes):
-        return None
-    is_miscoded = matches(mapping.hemoglobin, (Coding(LOINC, code) for _, code in codes))
-    if is_miscoded or _NAMED_LIKE_HEMOGLOBIN.search(" ".join(names(node, "code"))):
-        return "unmapped"
-    return None
-
-
-def _wanted(
-    found: list[Resource],
-    panels: dict[Resource, Resource],
-    mapping: FhirMapping,
-    findings: Findings,
-) -> Iterator[tuple[Resource, Node, str]]:
+    reader = _Reader(resources, Panels(resources), mapping, zone, findings)
     for resource in found:
-        nodes = []
-        for node in (resource.body, *parts(resource.body, "component")):
-            role, codes = _role(node, mapping), codings(node, "code")
-            if role == "look_alike":
-                name = next(LOOK_ALIKES[code] for code in codes if code in LOOK_ALIKES)
-                findings.add("look_alike_lab", name)
-            elif role == "unmapped":
-                findings.add("unmapped_lab", str(codes[0]) if codes else resource.label)
-            elif role and (node is not resource.body or not _only_groups(node)):
-                nodes.append((node, role))
-        if nodes and any(trusted([resource], findings, used=_STANDING, void=("registered",))):
-            if resource in panels and panels[resource].status == "entered-in-error":
-                findings.add("retracted", resource.label)
+        reader.read(resource)
+    reader.note_missing(found + resources.of_type("DiagnosticReport"))
+    replaced = superseded(reader.results, resources, findings)
+    labs = []
+    for result in reader.results:
+        resource, time, value = result.resource, result.time, result.value
+        if result in replaced:
+            findings.report("superseded_lab", resource, f"{value:g} g/dL" if value else "")
+        elif fault := reader.faults.get(result):
+            findings.report(fault.reason, resource, resource.label + fault.detail, time)
+        elif time and time.moment and value:
+            findings.use(resource)
+            labs.append(Lab(time.moment, value))
+        else:
+            findings.report("undated_lab", resource, when=time)
+    return Measurements(labs, reader.scores)
+
+
+@dataclass
+class _Reader:
+    resources: Resources
+    panels: Panels
+    mapping: FhirMapping
+    zone: tzinfo
+    findings: Findings
+    results: list[Result] = field(default_factory=list)
+    faults: dict[Result, UnusableError] = field(default_factory=dict)
+    scores: list[tuple[Time, float]] = field(default_factory=list)
+    _accounted: set[Resource] = field(default_factory=set)
+    """Observations that are or may be hemoglobin, whatever became of them."""
+    _times: dict[Resource, Time | None] = field(default_factory=dict)
+
+    def read(self, resource: Resource) -> None:
+        findings, nodes = self.findings, self._nodes(resource)
+        if not nodes:
+            findings.pass_over(resource)
+            return
+        self._accounted.add(resource)
+        if not any(trusted([resource], findings, used=STANDING, void=("registered",))):
+            return
+        if resource in self.panels.withdrawn:
+            findings.report("retracted", resource)
+            return
+        try:
+            time = self._collected(resource)
+        except ValueError as error:
+            findings.report("unreadable_time", resource, f"{resource.label} ({error})")
+            return
+        for node, role in nodes:
+            if role == "hemoglobin":
+                self._add_result(resource, node, time)
+            elif role == "sofa":
+                self._add_score(resource, node, time)
             else:
-                yield from ((resource, node, role) for node, role in nodes)
+                codes = codings(node, "code")
+                findings.report("unmapped_lab", resource, str(codes[0]) if codes else "", time)
+
+    def note_missing(self, holders: list[Resource]) -> None:
+        """Report each blood count that leads to no hemoglobin, by reference or by its time."""
+        answered = self.panels.holders_of(self._accounted) | self._accounted
+        draws = {result.time for result in self.results} - {None}
+        for holder in holders:
+            self.findings.pass_over(holder)
+            is_report = holder.type == "DiagnosticReport"
+            if not (is_report or _only_groups(holder.body)) or holder in self.panels.withdrawn:
+                continue
+            time = None
+            with suppress(ValueError):
+                time = self._collected(holder)
+            is_named = any(
+                names_hemoglobin(wording({"item": item}, "item"))
+                and not self.resources.resolve(item, holder, "Observation")
+                for item in listed_in(holder)
+            )
+            is_pending = holder.status in ("registered", "partial")
+            is_due = not (holder in answered or time in draws or is_pending)
+            if is_named or (is_due and promises_hemoglobin(holder.body, self.mapping)):
+                self.findings.report("missing_result", holder, when=time)
+
+    def _nodes(self, resource: Resource) -> list[tuple[Node, Role]]:
+        body = resource.body
+        nodes: list[tuple[Node, Role]] = []
+        for node in (*(() if _only_groups(body) else (body,)), *parts(body, "component")):
+            role = role_of(node, self.mapping)
+            if role == "look_alike":
+                name = next(filter(None, map(LOOK_ALIKES.get, codings(node, "code"))))
+                self.findings.report("look_alike_lab", resource, name)
+            elif role:
+                nodes.append((node, role))
+        return nodes
+
+    def _add_result(self, resource: Resource, node: Node, time: Time | None) -> None:
+        value, fault = None, None
+        try:
+            value = read_hemoglobin(node, self.mapping)
+        except UnusableError as error:
+            fault = error
+        loinc = [code for code in codings(node, "code") if code.system == LOINC]
+        tests = [code.code for code in loinc if matches(self.mapping.hemoglobin, [code])]
+        chain = [resource, *self.panels.above(resource)]
+        standing = STANDING.get(resource.status, FINAL)
+        if standing == FINAL and any(STANDING.get(one.status) == CORRECTED for one in chain):
+            standing = CORRECTED
+        issued = next(filter(None, (self._stamp(one.body, "issued") for one in chain)), None)
+        updated = self._stamp(part(resource.body, "meta"), "lastUpdated")
+        result = Result(resource, time, value, standing, min(tests, default=None), issued, updated)
+        self.results.append(result)
+        if fault:
+            self.faults[result] = fault
+
+    def _add_score(self, resource: Resource, node: Node, time: Time | None) -> None:
+        with suppress(UnusableError):
+            if time and time.moment:
+                self.scores.append((time, read_score(node)))
+                self.findings.use(resource)
+                return
+        self.findings.report("unusable_sofa", resource, when=time)
+
+    def _stamp(self, node: Node, key: str) -> datetime | None:
+        with suppress(ValueError):
+            return time.first if (time := read_time(node, key, self.zone)) else None
+        return None
+
+    def _collected(self, result: Resource) -> Time | None:
+        """When the blood was drawn, which is never `issued`: that is when the result came out."""
+        specimen = self.resources.resolve(part(result.body, "specimen"), result, "Specimen")
+        for source in filter(
+            None, (result, specimen, *self.panels.above(result), result.container)
+        ):
+            if source not in self._times:
+                self._times[source] = _own_time(source, self.zone)
+            if self._times[source]:
+                return self._times[source]
+        return None
 
 
 def _only_groups(body: Node) -> bool:
     has_value = any(key.startswith("value") for key in body)
     return not has_value and ("hasMember" in body or "component" in body)
-
-
-def _panels(resources: Resources) -> dict[Resource, Resource]:
-    """For each Observation that has one, the report or panel that lists it."""
-    panels: dict[Resource, Resource] = {}
-    for kind, key in (("DiagnosticReport", "result"), ("Observation", "hasMember")):
-        for panel in resources.of_type(kind):
-            for reference in parts(panel.body, key):
-                member = resources.resolve(reference, panel, "Observation")
-                # A result that a sound report also lists was filed again, not withdrawn.
-                if member and (member not in panels or panel.status != "entered-in-error"):
-                    panels[member] = panel
-    return panels
-
-
-def _collected(
-    observation: Resource,
-    panel: Resource | None,
-    resources: Resources,
-    time_of: Callable[[Resource], Time | None],
-) -> Time | None:
-    """When the blood was drawn. `issued` is when the result was released, so it is never used."""
-    specimen = resources.resolve(part(observation.body, "specimen"), observation, "Specimen")
-    sources = filter(None, (observation, specimen, panel or observation.container))
-    return next(filter(None, map(time_of, sources)), None)
 
 
 def _own_time(resource: Resource, zone: tzinfo) -> Time | None:
@@ -179,13 +211,3 @@ def _own_time(resource: Resource, zone: tzinfo) -> Time | None:
         or next(filter(None, read_period(body, "effectivePeriod", zone)), None)
         or read_time({"event": sole_event}, "event", zone)
     )
-
-
-def _last_word(results: list[tuple[Lab, int, object]], findings: Findings) -> list[Lab]:
-    best: dict[object, int] = {}
-    for _, standing, draw in results:
-        best[draw] = max(standing, best.get(draw, 0))
-    for lab, standing, draw in results:
-        if standing < best[draw]:
-            findings.add("superseded_lab", f"{lab.value:g} g/dL")
-    return [lab for lab, standing, draw in results if standing == best[draw]]

@@ -1,33 +1,21 @@
 """Encounters, sorted into hospital stays, their intensive care, and emergency visits."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, tzinfo
-from typing import Literal
 
-from hemocast.fhir.elements import Time, codings, identifiers, matches, part, read_period, text
+from hemocast.fhir.elements import Time, codings, part, text
 from hemocast.fhir.findings import Findings
-from hemocast.fhir.resources import Resource, Resources, trusted
-from hemocast.fhir.stays.locations import Placement, PlacementReader
+from hemocast.fhir.resources import Resource, Resources
+from hemocast.fhir.stays.dispositions import disposition_codes
+from hemocast.fhir.stays.periods import is_under_way
+from hemocast.fhir.stays.visits import Visit as Visit
+from hemocast.fhir.stays.visits import classify as classify
+from hemocast.fhir.stays.visits import read_visits
 from hemocast.mapping import FhirMapping
 
-Kind = Literal["ignored", "icu", "inpatient", "emergency", "outpatient"]
-
 MAX_ANCESTORS = 16
-LONGEST_EMERGENCY_VISIT = timedelta(days=2)
-_HAS_BEGUN = ("arrived", "triaged", "in-progress", "onleave", "finished", "unknown")
 _HOURS = {"min": 1 / 60, "h": 1.0, "d": 24.0, "wk": 168.0}
-
-
-@dataclass(frozen=True, eq=False)
-class Visit:
-    """One Encounter. Its `kind` is None where the mapping knows none of its codes."""
-
-    resource: Resource
-    kind: Kind | None
-    start: Time | None
-    end: Time | None
-    placements: list[Placement]
 
 
 @dataclass(frozen=True)
@@ -37,6 +25,10 @@ class IcuTime:
     start: Time | None
     end: Time | None
     label: str
+    is_current: bool = False
+    """The patient is there now, even if nothing says since when."""
+    seen: Time | None = None
+    """For a spell with no `start`, a time at which it was under way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,22 +56,8 @@ class Encounters:
     """Every Encounter that took place, of any kind."""
     loose_icu: list[IcuTime]
     """Intensive care whose parent is unknown. It counts for a stay that it falls in."""
-
-
-def classify(encounter: Resource, mapping: FhirMapping) -> Kind | None:
-    kinds: tuple[tuple[Kind, frozenset[str]], ...] = (
-        ("ignored", mapping.ignored_encounters),
-        ("icu", mapping.icu_encounters),
-        ("inpatient", mapping.inpatient_encounters),
-        ("emergency", mapping.emergency_encounters),
-        ("outpatient", mapping.outpatient_encounters),
-    )
-    body = encounter.body
-    for codes in (identifiers(body), codings(body, "type"), codings(body, "class")):
-        for kind, tokens in kinds:
-            if matches(tokens, codes):
-                return kind
-    return None
+    deaths: dict[Resource, Time | None] = field(default_factory=dict)
+    """Each Encounter, of any kind, that ended in death, and when."""
 
 
 def read_encounters(
@@ -89,17 +67,8 @@ def read_encounters(
     zone: tzinfo,
     findings: Findings,
 ) -> Encounters:
-    visits: dict[Resource, Visit] = {}
-    places = PlacementReader(resources, mapping, zone)
-    for resource in trusted(found, findings, used=_HAS_BEGUN, void=("planned",)):
-        try:
-            start, end = read_period(resource.body, "period", zone)
-        except ValueError as error:
-            findings.add("unreadable_time", f"{resource.label} (period: {error})")
-            continue
-        placements = places.read(resource)
-        visits[resource] = Visit(resource, classify(resource, mapping), start, end, placements)
-
+    read, deaths = read_visits(found, resources, mapping, zone, findings)
+    visits = {visit.resource: visit for visit in read}
     families: dict[Visit, list[Visit]] = defaultdict(list)
     loose_icu: list[IcuTime] = []
     for visit in visits.values():
@@ -107,12 +76,25 @@ def read_encounters(
         if head is not None:
             families[head].append(visit)
         elif _has_parent(visit) and visit.kind not in ("ignored", "emergency", "outpatient"):
-            findings.add("orphan_encounter", visit.resource.label)
+            findings.report("orphan_encounter", visit.resource, when=visit.end)
             loose_icu += [icu for icu in _icu_times(visit, None, findings) if icu.start]
         else:
             _note_other(visit, findings)
-    admissions = [_admission(head, members, findings) for head, members in families.items()]
-    return Encounters([admission for admission in admissions if admission], visits, loose_icu)
+    made = (_admission(head, members, findings) for head, members in families.items())
+    admissions = [admission for admission in made if admission]
+    deaths |= {one.visit.resource: one.end for one in admissions if one.visit.resource in deaths}
+    _note_unclear_ends(read, findings)
+    return Encounters(admissions, visits, loose_icu, deaths)
+
+
+def _note_unclear_ends(visits: list[Visit], findings: Findings) -> None:
+    """A disposition that is not understood may be a death, unless the patient came back."""
+    latest = max((visit.start.first for visit in visits if visit.start), default=None)
+    for visit in visits:
+        has_returned = visit.end and latest and latest > visit.end.last
+        if visit.disposition == "unclear" and not has_returned:
+            codes = disposition_codes(visit.resource.body)
+            findings.add("unknown_disposition", str(codes[0]) if codes else visit.resource.label)
 
 
 def _has_parent(visit: Visit) -> bool:
@@ -137,7 +119,11 @@ def _head(visit: Visit, visits: dict[Resource, Visit], resources: Resources) -> 
     if chain[-1].kind not in ("emergency", "outpatient"):
         return None
     # Some systems hang an admission on the emergency or clinic visit that led to it.
-    admissions = [link for link in chain if link.kind == "inpatient" and not _is_acute(link)]
+    admissions = [
+        link
+        for link in chain
+        if link.kind == "icu" or (link.kind == "inpatient" and not _is_acute(link))
+    ]
     return admissions[-1] if admissions else None
 
 
@@ -145,16 +131,19 @@ def _note_other(visit: Visit, findings: Findings) -> None:
     resource = visit.resource
     if visit.kind is None:
         classes = codings(resource.body, "class")
-        findings.add("unmapped_encounter", f"class {classes[0]}" if classes else resource.label)
-    length = visit.end.first - visit.start.last if visit.start and visit.end else timedelta()
-    if visit.kind == "emergency" and length > LONGEST_EMERGENCY_VISIT:
-        findings.add("long_emergency_visit", resource.label)
+        example = f"class {classes[0]}" if classes else ""
+        findings.report("unmapped_encounter", resource, example, visit.end or visit.start)
+    elif visit.kind == "emergency":
+        findings.use(resource)
+    else:
+        findings.pass_over(resource)
 
 
 def _admission(head: Visit, members: list[Visit], findings: Findings) -> Admission | None:
-    label = head.resource.label
+    for member in members:
+        findings.use(member.resource)
     if head.start is None or head.start.moment is None:
-        findings.add("undated_encounter", label)
+        findings.report("undated_encounter", head.resource, when=head.end or head.start)
         return None
     for member in members:
         if member is not head and member.kind in ("inpatient", "icu"):
@@ -163,9 +152,11 @@ def _admission(head: Visit, members: list[Visit], findings: Findings) -> Admissi
     admission = Admission(head, head.start, head.end, tuple(members), icu)
     if head.end.moment if head.end else head.resource.status != "finished":
         return admission
-    end = _end_by_length(head.resource, head.start.middle) or admission.last_departure
-    findings.add("inferred_discharge" if end else "unended_encounter", label)
-    return Admission(head, head.start, end, tuple(members), icu) if end else None
+    if end := _end_by_length(head.resource, head.start.middle) or admission.last_departure:
+        findings.add("inferred_discharge", head.resource.label)
+        return replace(admission, end=end)
+    findings.report("unended_encounter", head.resource, when=head.end or head.start)
+    return None
 
 
 def _end_by_length(encounter: Resource, start: datetime) -> Time | None:
@@ -181,8 +172,24 @@ def _icu_times(visit: Visit, head: Visit | None, findings: Findings) -> list[Icu
     units = [place for place in visit.placements if place.unit.is_icu]
     if visit.kind == "ignored":
         return []
+    # A part that was never closed is over when its stay is.
+    end = visit.end or (visit.expected_end if head and head.end else None)
     if timed := [place for place in units if place.start or place.end]:
-        return [IcuTime(place.start, place.end or visit.end, label) for place in timed]
+        if any(place.is_end_guessed for place in timed):
+            findings.add("inferred_icu_end", label, visit.end)
+        spells = [
+            IcuTime(None, None, label, seen=place.start)
+            if place.has_left and not place.end
+            else IcuTime(place.start, place.end or end, label)
+            for place in timed
+        ]
+        known = {location for place in timed for location in place.unit.lineage}
+        return spells + [
+            IcuTime(None, None, label, place.is_current)
+            for place in units
+            if not (place.start or place.end)
+            if place.is_current or known.isdisjoint(place.unit.lineage)
+        ]
     is_child = visit is not head
     is_whole = visit.kind == "icu" or (is_child and 0 < len(units) == len(visit.placements))
     # FHIR has no class for intensive care, and an acute part of a stay is the usual stand-in.
@@ -191,5 +198,8 @@ def _icu_times(visit: Visit, head: Visit | None, findings: Findings) -> list[Icu
         findings.add("assumed_icu", label)
         is_whole = True
     if is_whole and visit.start and visit.start.moment:
-        return [IcuTime(visit.start, visit.end, label)]
-    return [IcuTime(None, None, label)] if units or is_whole else []
+        return [IcuTime(visit.start, end, label)]
+    is_current = any(place.is_current for place in units) or (
+        is_whole and is_under_way(visit.resource)
+    )
+    return [IcuTime(None, None, label, is_current)] if units or is_whole else []

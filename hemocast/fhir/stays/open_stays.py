@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from hemocast.fhir.chart import Chart
+from hemocast.fhir.elements import Time
 from hemocast.fhir.stays.encounters import Admission
 
 TRANSFER = timedelta(days=1)
@@ -41,9 +42,22 @@ def without_stale(
         is_followed = latest_start is not None and latest_start - sign > TRANSFER
         if not is_followed and now - sign <= LONGEST_SILENCE:
             kept.append(admission)
-        elif end := admission.last_departure:
+        elif (
+            end := _stated_end(admission, latest_start if is_followed else now)
+            or admission.last_departure
+        ):
             chart.findings.add("inferred_discharge", label)
             kept.append(replace(admission, end=end))
         else:
-            chart.findings.add("unended_encounter", label)
+            chart.findings.report("unended_encounter", admission.visit.resource, when=Time.at(sign))
+    for admission in kept:
+        expected = admission.visit.expected_end
+        if not admission.end and expected and now - expected.last > TRANSFER:
+            chart.findings.add("expected_discharge", admission.visit.resource.label)
     return kept
+
+
+def _stated_end(admission: Admission, over_by: datetime | None) -> Time | None:
+    """The end of a stay whose status was never updated, if it can be the true one."""
+    end = admission.visit.expected_end
+    return end if end and end.moment and over_by and end.first <= over_by else None

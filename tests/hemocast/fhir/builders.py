@@ -6,6 +6,8 @@ from hemocast.normalize import build_timeline
 
 ACT = "http://terminology.hl7.org/CodeSystem/v3-ActCode"
 ROLE = "http://terminology.hl7.org/CodeSystem/v3-RoleCode"
+HL7 = "http://terminology.hl7.org/CodeSystem"
+NUBC = "https://www.nubc.org/CodeSystem/PatDischargeStatus"
 LOINC = "http://loinc.org"
 SNOMED = "http://snomed.info/sct"
 ICD10 = "http://hl7.org/fhir/sid/icd-10-cm"
@@ -125,3 +127,22 @@ def site(folder, toml):
     path = folder / "site.toml"
     path.write_text(toml)
     return load_mapping(path)
+
+
+def lost(reading):
+    """The codes of the warnings that left data out."""
+    return [notice.code for notice in reading.warnings if notice.left_out]
+
+
+def stays(reading):
+    days = timeline(reading)
+    return list(zip(days.admitted.tolist(), days.discharged.tolist(), strict=True))
+
+
+def later(**changes):
+    """A readmission, ten days after the index discharge."""
+    return encounter(**{"id": "later", "start": at(20), "end": at(22), **changes})
+
+
+def ending(system, code, **more):
+    return {"dischargeDisposition": concept(system, code, **more)}

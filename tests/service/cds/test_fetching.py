@@ -213,3 +213,10 @@ def test_a_token_cannot_add_a_header(client, ehr):
 )
 def test_which_addresses_are_under_a_base(address, listed):
     assert is_listed(httpx.URL(address), ["https://ehr.example/fhir"]) is listed
+
+
+def test_fetched_pages_that_fall_short_of_the_total_are_reported(client, ehr):
+    first = ehr.answer(f"/fhir/Observation?code=http://loinc.org|{HEMOGLOBIN}")
+    document = call(ehr, without=[], hemoglobin=first | {"total": first["total"] + 1})
+    warnings = forecast_of(client, document)["warnings"]
+    assert [item["code"] for item in warnings if item["left_out"]] == ["incomplete_search"]

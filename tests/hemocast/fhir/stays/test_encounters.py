@@ -11,11 +11,13 @@ from tests.hemocast.fhir.builders import (
     encounter,
     icu_stay,
     lab,
+    later,
     location,
     placed,
     read,
     read_stay,
     site,
+    stays,
     timeline,
     to,
     warned,
@@ -23,15 +25,6 @@ from tests.hemocast.fhir.builders import (
 
 STAY = to("Encounter/stay")
 ICU_TYPE = [concept(SNOMED, "305351004")]
-
-
-def stays(reading):
-    days = timeline(reading)
-    return list(zip(days.admitted.tolist(), days.discharged.tolist(), strict=True))
-
-
-def later(**changes):
-    return encounter(**{"id": "later", "start": at(20), "end": at(22), **changes})
 
 
 @pytest.mark.parametrize(
