@@ -152,15 +152,27 @@ def simulate(
 def describe(
     cohort: CohortArgument,
     *,
+    preset: Annotated[
+        Literal["extended", "paper"] | None,
+        typer.Option(help="The model to check covariates against.", show_default="extended"),
+    ] = None,
+    spec: Annotated[
+        Path | None, typer.Option(help="A TOML file of changes to the preset.", dir_okay=False)
+    ] = None,
     reading: "ReadOptions",
 ) -> None:
-    """Print a cohort's summary table and its problems."""
+    """Print a cohort's summary, what became of its rows, and the checks that a fit will make."""
+    from sampler.presets import load_specification
     from training.cohort.describe import describe as describe_cohort
+    from training.specification_file import read_specification
 
-    found = describe_cohort(open_cohort(cohort, reading))
+    specification = read_specification(spec, preset) if spec else load_specification({}, preset)
+    found = describe_cohort(open_cohort(cohort, reading), specification)
     print_table(("Measure", "Value"), found.summary)
     print()
     print_table(("Covariate", "Value", "Missing"), found.covariates)
+    print()
+    print_table(("Table", "Rows", "Count"), found.rows)
     print()
     print_table(("Problems",), [(problem,) for problem in found.problems or ["None found."]])
 

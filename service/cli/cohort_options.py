@@ -18,6 +18,7 @@ from hemocast.timeline import LONGEST_TRANSFER_HOURS, Rules
 from service.cli.console import say
 
 if TYPE_CHECKING:
+    from sampler.specification import Specification
     from training.cohort.member import Cohort
     from training.cohort.options import ReadOptions
 
@@ -135,7 +136,8 @@ def reads_cohort(*, without: tuple[str, ...] = ()) -> Callable[..., Callable[...
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = inspect.signature(command).parameters
-        signature = inspect.Signature([*(own[name] for name in own if name != "reading"), *added])
+        parameters = [*(own[name] for name in own if name != "reading"), *added]
+        signature = inspect.Signature(sorted(parameters, key=lambda each: each.kind))
 
         @wraps(command)
         def run(*positional: Any, **named: Any) -> None:
@@ -181,6 +183,16 @@ def open_cohort(path: Path, reading: "ReadOptions") -> "Cohort":
         say(f"What was left out is listed in {listing}.")
     cohort.require_members(str(path))
     return cohort
+
+
+def say_checks(cohort: "Cohort", *specifications: "Specification") -> None:
+    """Before the long work, stop for a column that looks wrong, and tell what else was found."""
+    from training.cohort.checks import check_cohort
+
+    checks = check_cohort(cohort, *specifications)
+    checks.require()
+    for message in checks.messages:
+        say(message)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from service.cli.cohort_options import (
     CohortArgument,
     open_cohort,
     reads_cohort,
+    say_checks,
 )
 from service.cli.console import console, print_table, say
 from service.cli.database import open_store
@@ -96,7 +97,7 @@ def validate(
     from training.fit import FitOptions
     from training.validation import Plan
     from training.validation import validate as run
-    from training.validation.candidates import speaking_for, specified
+    from training.validation.candidates import speaking_for, specification_of, specified
     from training.validation.headline import card_summary
     from training.validation.report.output import write_results
     from training.validation.resume import clear
@@ -121,6 +122,7 @@ def validate(
     candidates = {stored.id: stored} if stored and model else specified(preset or [], spec or [])
     speaker = speaking_for(stored, candidates) if stored and not score_only else None
     members = open_cohort(cohort, replace(reading, rules=stored.rules) if stored else reading)
+    say_checks(members, *map(specification_of, candidates.values()))
     out.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=out).close()
 

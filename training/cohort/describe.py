@@ -2,27 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hemocast.timeline import ANEMIA_THRESHOLD, WINDOW_DAYS, CovariateValue, Timeline
+from sampler.specification import Specification
+from training.cohort.checks import check_cohort
+from training.cohort.flow import flow
 from training.cohort.member import Cohort
-
-FEW_PATIENTS = 200
-LOW_MEDIAN = 7.5
-
-_REMARKS = {
-    "date_only": "have dates with no time of day, taken as about noon",
-    "stays_merged": "have stays that overlap or touch, which were merged",
-    "open_stay_merged": "have a stay with no discharge that swallows later stays",
-    "zero_length_stay": "have a stay of no length, taken as an hour",
-    "duplicate_labs": "have exact duplicates of a hemoglobin value, which were left out",
-    "unusual_hemoglobin": "have a hemoglobin value outside 3 to 20 g/dL",
-    "icu_days_clamped": "have more ICU days than days in the index stay",
-    "short_history": "have a record of less than the prior year",
-}
 
 
 @dataclass(frozen=True)
@@ -32,9 +21,11 @@ class Description:
     summary: list[tuple[str, str]]
     covariates: list[tuple[str, str, str]]
     problems: list[str]
+    rows: list[tuple[str, str, str]] = field(default_factory=list)
+    """A table, what became of some of its rows, and how many."""
 
 
-def describe(cohort: Cohort) -> Description:
+def describe(cohort: Cohort, *specifications: Specification) -> Description:
     """Summarise the members' timelines, which are what a fit sees. There must be at least one."""
     timelines = [member.timeline() for member in cohort.members]
     names = dict.fromkeys(name for timeline in timelines for name in timeline.covariates)
@@ -45,7 +36,12 @@ def describe(cohort: Cohort) -> Description:
             (name, _distribution(values), _share(values.count(None), len(values)))
             for name, values in columns.items()
         ],
-        problems=_problems(cohort, timelines, columns),
+        problems=check_cohort(cohort, *specifications).messages,
+        rows=[
+            (table, fate, f"{count:,}")
+            for table, fates in flow(cohort).items()
+            for fate, count in {"read": sum(fates.values()), **fates}.items()
+        ],
     )
 
 
@@ -81,42 +77,8 @@ def _summary(cohort: Cohort, timelines: list[Timeline]) -> list[tuple[str, str]]
     ]
 
 
-def _problems(
-    cohort: Cohort, timelines: list[Timeline], columns: dict[str, list[CovariateValue]]
-) -> list[str]:
-    problems = []
-    if len(timelines) < FEW_PATIENTS:
-        problems.append(f"With under {FEW_PATIENTS} patients, a fit leans on its priors.")
-    if not cohort.has_death_data:
-        problems.append("No death falls within follow-up, so a model will not forecast death.")
-    if all(_first_readmission(timeline) == np.inf for timeline in timelines):
-        problems.append("Nobody is readmitted. Does the stays table hold the later stays?")
-    if not any((timeline.lab_days > 0).any() for timeline in timelines):
-        problems.append("No hemoglobin follows an index discharge, so recovery cannot be learned.")
-    labs = np.concatenate([timeline.lab_values for timeline in timelines])
-    if labs.size and (median := np.median(labs)) < LOW_MEDIAN:
-        problems.append(f"The median hemoglobin is only {median:.1f} g/dL. Is the unit mmol/L?")
-    if absent := [name for name, values in columns.items() if set(values) == {None}]:
-        problems.append(f"No patient has {', '.join(absent)}; a fit drops what none has.")
-    for name, values in columns.items():
-        kinds = {isinstance(value, str) for value in values if value is not None}
-        if len(kinds) > 1:
-            problems.append(f"{name} is text for some patients and a number or a flag for others.")
-    if stuck := sum(map(_seems_never_discharged, timelines)):
-        problems.append(f"Patients who have a stay open for over 120 days at the end: {stuck:,}.")
-    codes = Counter(notice.code for timeline in timelines for notice in timeline.warnings)
-    problems += [
-        f"Patients who {text}: {codes[code]:,}." for code, text in _REMARKS.items() if codes[code]
-    ]
-    return problems
-
-
 def _first_readmission(timeline: Timeline) -> float:
     return float(np.min(timeline.admitted[timeline.index + 1 :], initial=np.inf))
-
-
-def _seems_never_discharged(timeline: Timeline) -> bool:
-    return bool(timeline.discharged[-1] == np.inf and timeline.end - timeline.admitted[-1] > 120)
 
 
 def _labs_in_hospital(timeline: Timeline) -> int:

@@ -12,6 +12,12 @@ from training.specification_file import read_specification
 Candidate = Specification | FittedModel
 
 
+def specification_of(candidate: Candidate) -> Specification:
+    if isinstance(candidate, FittedModel):
+        return Specification.model_validate(candidate.specification["model"])
+    return candidate
+
+
 def specified(presets: Sequence[str], files: Sequence[Path]) -> Mapping[str, Candidate]:
     """Each file laid over each preset, as `train` reads the same options, under a short name."""
     if not files:
@@ -27,7 +33,7 @@ def specified(presets: Sequence[str], files: Sequence[Path]) -> Mapping[str, Can
 
 def speaking_for(model: FittedModel, candidates: Mapping[str, Candidate]) -> str:
     """The candidate whose results may go on this model's card: itself, or its specification."""
-    fitted = Specification.model_validate(model.specification["model"])
+    fitted = specification_of(model)
     for name, candidate in candidates.items():
         if isinstance(candidate, FittedModel):
             if candidate.id == model.id:

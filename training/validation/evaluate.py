@@ -14,8 +14,9 @@ from hemocast.errors import HemocastError
 from hemocast.forecast import Forecast
 from hemocast.model import FittedModel
 from hemocast.timeline import Timeline
+from training.cohort.checks import check_cohort
 from training.cohort.member import Cohort
-from training.validation.candidates import Candidate
+from training.validation.candidates import Candidate, specification_of
 from training.validation.cautions import cautions
 from training.validation.estimate import (
     SMALLEST_CELL,
@@ -78,6 +79,8 @@ def validate(
     if len(rules) > 1:
         raise HemocastError("These models join stays by different rules, so validate them apart.")
     cohort = cohort.under(*rules) if rules else cohort
+    checks = check_cohort(cohort, *map(specification_of, candidates.values()))
+    checks.require()
     study = prepare(cohort, plan)
     folds = _folds(plan, candidates)
     if plan.checkpoint:
@@ -95,7 +98,7 @@ def validate(
         "hemocast": version("hemocast"),
         "created_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "design": _design(plan, candidates),
-        "cohort": _describe(cohort, study),
+        "cohort": _describe(cohort, study) | checks.card(),
         "models": list(models),
         "cautions": [],
         "headline": {
@@ -112,7 +115,7 @@ def validate(
         "fits": [result.fit for _, result in results if result.fit],
         "cutoffs": cutoffs,
     }
-    metrics["cautions"] = list(cautions(metrics, study, candidates))
+    metrics["cautions"] = [*checks.doubts, *cautions(metrics, study, candidates)]
     ids = tuple(timeline.patient_id for timeline in study.timelines)
     return Validation(metrics, _examples(study, results, models[0]), samples, ids)
 
@@ -225,7 +228,6 @@ def _describe(cohort: Cohort, study: Study) -> Document:
         "stays": sum(len(timeline.admitted) for timeline in study.timelines),
         "labs": sum(len(timeline.lab_days) for timeline in study.timelines),
         "has_death_data": cohort.has_death_data,
-        "excluded": dict(cohort.excluded),
     }
 
 

@@ -99,6 +99,7 @@ def card_summary(metrics: Document, model: str) -> Document:
         "created_at": metrics["created_at"],
         "design": {key: value for key, value in metrics["design"].items() if key != "kind"},
         "cohort": {key: metrics["cohort"][key] for key in ("patients", "provenance", "source")},
+        "checks": metrics["cohort"].get("checks", []) + metrics["cohort"].get("reading", []),
         "cautions": metrics["cautions"],
         "cutoff": metrics["headline"]["cutoff"],
         "metrics": metrics["headline"]["methods"][model],
