@@ -10,7 +10,7 @@ import typer
 from hemocast.errors import InputError, Problem
 from hemocast.mapping import load_mapping
 from hemocast.settings import load_settings
-from service.cli.cohort_options import CohortArgument, open_cohort, reads_cohort
+from service.cli.cohort_options import CohortArgument, open_cohort, reads_cohort, skipping_offered
 from service.cli.console import console, print_table, say
 
 if TYPE_CHECKING:
@@ -33,10 +33,11 @@ TablesOption = Annotated[
 @app.command("import")
 @reads_cohort(without=("min_index_labs", "accept_column"))
 def import_cohort(
-    source: Annotated[Path, typer.Argument(help="The folder of tables, or of NDJSON files.")],
+    source: Annotated[Path, typer.Argument(help="A folder of tables or NDJSON, or one table.")],
     out: OutArgument,
     source_format: Annotated[
-        Literal["mimic", "omop", "fhir"], typer.Option("--format", help="What SOURCE holds.")
+        Literal["mimic", "omop", "fhir", "admissions"],
+        typer.Option("--format", help="What SOURCE holds."),
     ],
     mapping: Annotated[
         str | None,
@@ -57,7 +58,7 @@ def import_cohort(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Write a cohort folder from MIMIC-IV, OMOP or Bulk FHIR, and say what was left out.
+    """Write a cohort folder from MIMIC-IV, OMOP, Bulk FHIR or one wide table of admissions.
 
     The rows and patients left out are listed in OUT/left-out.csv, unless --left-out names another
     file. Hemoglobin with no unit is left out, unless --unit gives one.
@@ -71,8 +72,11 @@ def import_cohort(
     tally = Tally()
     provenance, members = _read_source(source, source_format, mapping, reading, tally)
     provenance = amended(provenance, synthetic=synthetic, credit=credit)
-    kept = _with_progress(select_survivors(members, tally), "Reading the tables")
-    write_cohort(out, kept, provenance, table_format=tables, overwrite=force)
+    if source_format != "admissions":  # That table is an extract already, and is kept whole.
+        members = select_survivors(members, tally)
+    with skipping_offered(reading):
+        kept = _with_progress(members, "Reading the tables")
+        write_cohort(out, kept, provenance, table_format=tables, overwrite=force)
     _print_tally(tally)
     listing = reading.left_out or out / LEFT_OUT
     write_left_out(listing, tally.listed)
@@ -91,6 +95,12 @@ def _read_source(
         if mapping or reading.zone != load_settings().zone:
             tally.note("--mapping and --time-zone do not apply to MIMIC-IV, and were not used.")
         return PROVENANCE, read_mimic(source, tally, options=reading)
+    if source_format == "admissions":
+        from training.cohort.importers.admissions import read_admissions
+
+        if mapping:
+            tally.note("--mapping does not apply to a table of admissions; see --columns.")
+        return Provenance(source="a table of admissions"), read_admissions(source, tally, reading)
     codes = load_mapping(mapping or load_settings().mapping)
     if source_format == "omop":
         from training.cohort.importers.omop import read_omop

@@ -16,7 +16,7 @@ LIST_NAME = "left-out.csv"
 class LeftOut:
     """`reason` is one of a few, to be counted. `detail` may quote the patient's data."""
 
-    kind: Literal["row", "patient"]
+    kind: Literal["row", "patient", "cell"]
     reason: str
     patient_id: str | None = None
     file: str | None = None

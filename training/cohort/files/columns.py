@@ -77,8 +77,8 @@ def name_columns(
         names.append(name if is_free else None)
     present = {*names, *described}
     absent = [name for name in layout.columns if name not in present]
-    if "died" in present:
-        absent = [name for name in absent if name != "death_date"]
+    if present & {"died", "death_date"}:
+        absent = [name for name in absent if name not in ("died", "death_date")]
     unread = [
         place
         for place, name in enumerate(names)

@@ -17,10 +17,10 @@ _IGNORE = "list it under ignore in the file of --columns"
 _HEADING_SIGNS = {
     "death_date": r"death|\bdied|\bdead|deceas|expir|mortal|\bdod\b|vital|sterbe|\btod|d[eé]c[eè]s",
     "follow_up_end": r"follow|censor|\bfu\b",
-    "unit": r"\bunits?\b|uom|einheit",
+    "unit": r"^(\w+ )?(result|value|lab|ref|reference|hb|hgb) units?$|^units?\b|uom|einheit",
 }
 _VALUE_SIGNS = {
-    "death_date": r"dead|died|death|deceased|expir(ed|y)",
+    **dict.fromkeys(("died", "death_date"), r"dead|died|death|deceased|expir(ed|y)"),
     "unit": r"g ?/ ?l|mmol ?/ ?l",
 }
 # Rows that must not be read as they stand, by a field that marks their table.
