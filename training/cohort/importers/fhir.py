@@ -96,6 +96,8 @@ class _Reader:
             self._tally.note(
                 f"Files that are not JSON were not read: {commonest(Counter(others))}."
             )
+        if unread := {it: n for it, n in self._types.items() if it not in (*_READ_TYPES, "Bundle")}:
+            self._tally.note(f"Resources of these types were not read: {commonest(unread, 30)}.")
         self.export.check_whole(self._types)
         self.counts.update(findings.counts)
         self._tally.listed += faults.skipped

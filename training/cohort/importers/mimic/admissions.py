@@ -8,6 +8,7 @@ from hemocast.rules.stays import OPEN
 from training.cohort.importers import facts
 from training.cohort.importers.entry import Entry
 from training.cohort.importers.extract import Rows
+from training.cohort.importers.mimic.tables import RED_CELLS
 from training.cohort.importers.stays import Visit, place_icu
 from training.cohort.importers.tally import Tally
 
@@ -124,8 +125,10 @@ def _units(red_cells: list[Entry], visit: Visit) -> float | None:
         if is_later or row["statusdescription"].lower() == "rewritten":
             continue
         amount, factor = row.parsed("amount", parse_number), _ML.get(row["amountuom"].lower())
+        if row["itemid"] not in RED_CELLS:
+            factor = None
         if given == OPEN or amount is None or amount < 0 or factor is None or not starts:
-            row.leave_out("no time or no volume, so rbc_units_day1 is unknown")
+            row.leave_out("no item, time or volume, so rbc_units_day1 is unknown")
             is_known = False
         else:
             row.use()

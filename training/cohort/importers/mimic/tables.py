@@ -10,7 +10,7 @@ HEMOGLOBIN = ("51222", "50811")
 """From the hematology analyser and from blood gases."""
 NAMED_LIKE_HEMOGLOBIN = ("51640", "51645", "50855")
 """Chemistry items, which stand among the fractions and HbA1c in d_labitems."""
-_RED_CELLS = ("225168", "226368", "227070")
+RED_CELLS = ("225168", "226368", "227070")
 """On the unit, in the operating room and in recovery."""
 
 # A row of someone who is not in patients passes, so that it is reported.
@@ -72,17 +72,20 @@ def mimic_sources() -> tuple[Source, ...]:
             "inputevents",
             (*_KEYS, "itemid", "starttime", "amount", "amountuom"),
             ("statusdescription",),
-            where=among("itemid", _RED_CELLS),
+            where=_items(RED_CELLS),
             what="red cell transfusions",
         ),
         Source(
             "labevents",
             ("subject_id", "itemid", "charttime", "valuenum", "valueuom"),
             ("value",),
-            # A row with no item, or with a damaged one, could be hemoglobin.
-            where=f"({among('itemid', HEMOGLOBIN + NAMED_LIKE_HEMOGLOBIN)} "
-            rf"OR NOT regexp_full_match(itemid, '\d+')) AND {_OF_INTEREST}",
+            where=f"{_items(HEMOGLOBIN + NAMED_LIKE_HEMOGLOBIN)} AND {_OF_INTEREST}",
             required=True,
             what="hemoglobin",
         ),
     )
+
+
+def _items(wanted: tuple[str, ...]) -> str:
+    """SQL. A row with no item, or with a damaged one, could be any."""
+    return rf"({among('itemid', wanted)} OR NOT regexp_full_match(itemid, '\d+'))"

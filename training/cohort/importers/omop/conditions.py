@@ -1,10 +1,11 @@
 """The Charlson score from OMOP's conditions: by their ICD codes, else by their concepts."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 from hemocast.mapping import FhirMapping, OmopMapping
-from hemocast.parsing.comorbidity import find_conditions
+from hemocast.parsing.comorbidity import check_code, code_system_of, find_conditions
 from hemocast.parsing.dates import bounds
 from training.cohort.importers import facts
 from training.cohort.importers.entry import Entry
@@ -39,14 +40,12 @@ CHARLSON_CONCEPTS = {
 """The SNOMED CT ancestors of each category, as OHDSI's FeatureExtraction has them."""
 
 _ICD9 = re.compile(r"(\d{3}|V\d\d|E\d{3})(\.?\d\d?)?")
-_ICD10 = re.compile(r"[A-Z]\d[\dA-Z](\.?[\dA-Z]{1,4})?")
 _ONLY_READ = r"[0-9A-Z][0-9A-Za-z]{0,3}\.+(\d\d)?|[A-Z]\d\w*[a-z]\w*\.*"
 """A Read code has five characters, padded with dots, and may hold small letters."""
 _LIKE_READ = re.compile(r"[A-Z]\d\d\d[A-Z]|[A-Z]\d\d[A-Z]\d")
 _READ_CONCEPTS = range(45_420_000, 45_532_000)
 _ICD9_CONCEPTS = range(44_800_000, 44_900_000)
 _SITE_CONCEPTS = 2_000_000_000
-_ICD10_VOCABULARIES = ("ICD10", "CIM10", "KCD")
 _REFUTED = re.compile(r"rul\w*.?out|refuted|in.error|excluded|ausgeschlossen", re.IGNORECASE)
 
 _Categories = frozenset[str]
@@ -102,8 +101,7 @@ class Conditions:
     def _categories(self, row: Entry) -> _Categories | None:
         source = self._concepts.get(row.code("condition_source_concept_id"), Concept())
         standard, written = row.code("condition_concept_id"), row["condition_source_value"]
-        if source.vocabulary.startswith(("ICD9CM", *_ICD10_VOCABULARIES)):
-            system = "icd-9" if source.vocabulary == "ICD9CM" else "icd-10"
+        if system := code_system_of(source.vocabulary):
             return find_conditions([(system, source.code or written)])
         # A site's own concept says nothing of the code's system.
         is_foreign = source.vocabulary and row.code("condition_source_concept_id") < _SITE_CONCEPTS
@@ -117,16 +115,19 @@ class Conditions:
 
     def _by_form(self, row: Entry) -> _Categories | None:
         """None unless the form leaves no doubt, since Read codes and both ICDs look alike."""
-        code = row["condition_source_value"].upper().rstrip("†*+!-").strip()
+        code = row["condition_source_value"].upper()
         concept, is_dotted = row.code("condition_source_concept_id"), "." in code
-        if concept in _READ_CONCEPTS:
+        if concept in _READ_CONCEPTS or code.endswith("."):
             return None
         if not is_dotted and (self._has_read or _LIKE_READ.fullmatch(code)):
             return None
         if code.isdigit() and not concept:
             return None  # It could as well be a local number.
         if not _ICD9.fullmatch(code) or code[0] == "E":
-            return find_conditions([("icd-10", code)]) if _ICD10.fullmatch(code) else None
+            with suppress(ValueError):
+                check_code("icd-10", code)
+                return find_conditions([("icd-10", code)])
+            return None
         categories = find_conditions([("icd-9", code)])
         if code[0] != "V" or not categories or concept in _ICD9_CONCEPTS:
             return categories

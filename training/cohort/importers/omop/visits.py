@@ -141,7 +141,8 @@ class VisitReader:
         if self._is_fatal(row):
             if (end := moment(row, "visit_end") or moment(row, "visit_start")) is None:
                 raise ExcludedError(UNDATED_DEATH)
-            row.use()
+            if row.fate == "irrelevant":
+                row.use()
             found.deaths.append(end)
 
     def _stay(self, row: Entry, concept: int) -> Visit:
