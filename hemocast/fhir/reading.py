@@ -104,7 +104,7 @@ def read_history(chart: Chart, viewpoint: Viewpoint) -> BundleReading:
     index = _index(episodes, named, viewpoint.training)
     if named and not index.icu:
         notices.append(_NO_ICU)
-    note_doubts(chart, episodes, index)
+    note_doubts(chart, episodes, index, training=viewpoint.training)
 
     facts = IndexFacts(chart, index, cut, viewpoint.history_start)
     stays = list(history.stays)

@@ -103,7 +103,9 @@ def find_episodes(
     return episodes
 
 
-def note_doubts(chart: Chart, episodes: list[Episode], index: Episode) -> None:
+def note_doubts(
+    chart: Chart, episodes: list[Episode], index: Episode, *, training: bool = False
+) -> None:
     """Report what the stays leave open that would change the forecast."""
     findings = chart.findings
     for earlier, later in pairwise(episodes):
@@ -114,8 +116,9 @@ def note_doubts(chart: Chart, episodes: list[Episode], index: Episode) -> None:
         last = max(episodes[-1].admissions, key=lambda one: (one.end or one.start).last)
         if last.visit.disposition == "transferred":
             findings.add("transferred_out", last.visit.resource.label)
-    # Intensive care that went unseen matters from the index stay on.
-    for episode in episodes[episodes.index(index) :]:
+    # Intensive care that went unseen matters where it would make another stay the index stay.
+    place = episodes.index(index)
+    for episode in episodes[: place + 1] if training else episodes[place:]:
         for label in dict.fromkeys(icu.label for icu in episode.icu if icu.start is None):
             findings.add("undated_icu", label)
         visits = [visit for one in episode.admissions for visit in one.members]

@@ -82,3 +82,15 @@ def test_a_simulated_cohort_is_marked_whole_and_repeatable(hemocast, generator):
     cohort = read_cohort("first")
     assert (len(cohort.members), cohort.synthetic) == (20, True)
     assert "(synthetic)" in hemocast("cohort", "describe", "first").out
+
+
+def test_import_can_skip_rows_and_lists_what_it_left_out(hemocast):
+    tables = edited(MIMIC, "hosp/labevents", "ERROR,,g/dL", "ERROR,=1+1,g/dL")
+    source = write_tables(Path("mimic"), edited(tables, "hosp/labevents", "8.5,8.5,g/dL", "85,85,"))
+    command = ("cohort", "import", "--format", "mimic", source, "out", "--unit", "g/L")
+    assert "labevents.csv, row 6, column valuenum" in hemocast(*command, code=1).err
+    assert "skipped (1 of 4)" in hemocast(*command, "--skip-bad-rows").out
+    assert read_cohort("out").members[0].timeline().lab_values.tolist() == [9.5, 8.5]
+    listed = Path("out/left-out.csv").read_text(encoding="utf-8-sig")
+    assert '"patient","did not survive the index stay","2"' in listed
+    assert '"row","has a fault","1","labevents.csv","6","valuenum"' in listed

@@ -13,13 +13,14 @@ from hemocast.errors import InputError, Problem
 from hemocast.fhir.bundle import unpack
 from hemocast.fhir.chart import read_chart
 from hemocast.fhir.elements import Node, Time, codings, matches, part, parts, text
-from hemocast.fhir.findings import REASONS, Findings
+from hemocast.fhir.findings import IRRELEVANT, REASONS, USED, Findings
 from hemocast.fhir.labs.observations import is_of_interest
 from hemocast.fhir.reading import NoStayError, read_history
+from hemocast.fhir.resource_types import CLINICAL_TYPES, IRRELEVANT_TYPES
 from hemocast.fhir.resources import Resource, Resources, resource_type
-from hemocast.fhir.subject import CLINICAL_TYPES
 from hemocast.fhir.viewpoint import Viewpoint
 from hemocast.mapping import SiteMapping
+from hemocast.parsing.text import printable
 from training.cohort.files.faults import Faults
 from training.cohort.importers.bulk.export import Export
 from training.cohort.importers.bulk.ndjson import export_files, other_files, read_documents
@@ -32,7 +33,8 @@ from training.cohort.member import Member
 from training.cohort.options import ReadOptions
 
 _READ_TYPES = ("Patient", *CLINICAL_TYPES, *SHARED_TYPES)
-_UNMAPPED = ("unmapped_encounter", "unmapped_lab", "long_emergency_visit")
+_UNMAPPED = ("unmapped_", "long_emergency_visit", "unknown_disposition", "possible_admission")
+_FATES: dict[str | None, Fate] = {USED: "used", IRRELEVANT: "irrelevant"}
 
 
 def read_fhir(
@@ -62,7 +64,7 @@ def read_fhir(
     for code, reason in REASONS.items():
         if counts[code]:
             tally.note(f"{reason} ({counts[code]:,}).")
-    if any(counts[code] for code in _UNMAPPED):
+    if any(code.startswith(_UNMAPPED) for code in counts):
         tally.note("Local codes go in a site mapping: give --mapping FILE.")
 
 
@@ -96,8 +98,6 @@ class _Reader:
             self._tally.note(
                 f"Files that are not JSON were not read: {commonest(Counter(others))}."
             )
-        if unread := {it: n for it, n in self._types.items() if it not in (*_READ_TYPES, "Bundle")}:
-            self._tally.note(f"Resources of these types were not read: {commonest(unread, 30)}.")
         self.export.check_whole(self._types)
         self.counts.update(findings.counts)
         self._tally.listed += faults.skipped
@@ -131,6 +131,9 @@ class _Reader:
                 "The export holds OperationOutcomes, so the server may have left records out."
             )
         tally.read(f"{kind} resources" if kind in _READ_TYPES else "resources of other types")
+        if kind not in _READ_TYPES and kind not in IRRELEVANT_TYPES:
+            self._leave_out([resource], f"{printable(kind, 40)} resources", "the type is not known")
+            return
         if kind not in _READ_TYPES or (
             kind == "Observation" and not is_of_interest(resource.body, self._mapping)
         ):
@@ -188,7 +191,11 @@ class _Reader:
                 for notice in findings.notices()
                 if notice.left_out
             ]
-        self._settle(record, "used")
+        for resource in record:
+            # An older version of a resource never reaches the reader, and so has no fate there.
+            self._settle(
+                [resource], _FATES.get(findings.fates.get(resource, IRRELEVANT), "reported")
+            )
         return member
 
     def _member(self, resources: Resources, end: Time | None, findings: Findings) -> Member:

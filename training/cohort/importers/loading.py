@@ -66,11 +66,12 @@ class Loader:
 
     def _load_part(self, source: Source, path: Path) -> bool:
         headings, encoding = self._options.columns.headings(source.name), self._options.encoding
+        site = self._options.columns.section(source.name)
         folder = next((each for each in self._folders[::-1] if path.is_relative_to(each)), None)
         label = str(path.relative_to(folder or path.parent))
 
         def opened(encoding: str | None) -> Table:
-            table = open_table(path, source.names, encoding, headings, sheet=source.name)
+            table = open_table(path, source.names, encoding, headings, site.sheet or source.name)
             return table if label == path.name else replace(table, label=label)
 
         if is_parquet(path):

@@ -75,6 +75,9 @@ def _check_names(site: SiteColumns, tables: dict[str, tuple[str, ...]], faults: 
         if table in tables
         for name in section.columns
     ]
+    for table in tables:
+        if any(column.clock for column in site.section(table).columns.values()):
+            faults.add(site.name, None, None, f"{table}: clock does not apply to this format")
     for kind, name, known in asked:
         if name not in known:
             nearest = nearest_name(name, known)

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, tzinfo
 
-from hemocast.history import Stay
+from hemocast.fhir.stays.dispositions import Disposition
 from hemocast.parsing.dates import Moment, bounds
-from hemocast.rules.periods import Period, icu_days, led_to, prior_emergency
-from hemocast.rules.stays import OPEN, MergedStay
-from training.cohort.follow_up import NO_ICU_STAY, WINDOW
+from hemocast.rules.periods import Period
+from hemocast.rules.stays import OPEN
+from training.cohort.follow_up import WINDOW
 from training.cohort.importers import facts
 from training.cohort.importers.entry import Entry, ExcludedError
 from training.cohort.importers.tally import Tally
-from training.cohort.options import ReadOptions
 
 UNTIMED = "no admission time, or a discharge before it"
 _SLIP = timedelta(days=1)
@@ -26,7 +25,9 @@ class Visit:
     row: Entry
     admitted: Moment | None
     discharged: Moment | None
-    fatal: bool = False
+    disposition: Disposition | None = None
+    from_hospital: bool = False
+    is_observation: bool = False
     emergency: bool | None = None
     surgical: bool | None = None
     rbc_units_day1: float | None = None
@@ -35,21 +36,12 @@ class Visit:
     open_on: Moment | None = None
     """When the source last knew the patient to be in this stay, if it has not ended."""
 
+    @property
+    def fatal(self) -> bool:
+        return self.disposition == "died"
 
-@dataclass(frozen=True)
-class Course:
-    """The stays that can be used, in order, each beside the visit that it came from."""
 
-    visits: list[Visit]
-    stays: tuple[Stay, ...]
-    index: MergedStay
-    death: Moment | None
-    known_until: Moment | None
-    """After this it is unknown whether the patient was in hospital."""
-    prior_emergency: dict[str, object]
-
-    def follow_up_end(self, end: Moment | None, zone: tzinfo) -> Moment | None:
-        return earliest([end, self.known_until], zone)
+Timed = tuple[Visit, Moment, Period]
 
 
 def earliest(moments: Sequence[Moment | None], zone: tzinfo) -> Moment | None:
@@ -85,57 +77,7 @@ def _overlap(first: Period, second: Period) -> bool:
     return first[0] <= second[1] and second[0] <= first[1]
 
 
-def chart_course(
-    visits: Sequence[Visit],
-    emergency_visits: Sequence[tuple[Moment, Moment]],
-    death: Moment | None,
-    options: ReadOptions,
-    tally: Tally,
-) -> Course:
-    """Raises ExcludedError where the year before the index discharge cannot be made out."""
-    zone = options.zone
-    if not any(visit.icu for visit in visits):
-        raise ExcludedError(NO_ICU_STAY)
-    for visit in visits:
-        _mend_end(visit, death, zone, tally)
-    usable, known_until = _usable(visits, death, zone, tally)
-    stays: list[Stay] = []
-    periods = []
-    unrelated = list(emergency_visits)
-    for visit, admitted, period in usable:
-        arrivals = [
-            each
-            for each in emergency_visits
-            if led_to([facts.whole_days(*each, zone)], bounds(admitted, zone)[::2], period[1])
-        ]
-        whole = facts.whole_days(admitted, visit.discharged, zone)
-        if visit.icu and not any(stay.icu_days for stay in stays):
-            unrelated = [each for each in emergency_visits if each not in arrivals]
-        periods.append(period)
-        stays.append(
-            Stay(
-                admitted=admitted,
-                discharged=visit.discharged,
-                icu_days=icu_days([spell or period for spell in visit.icu], whole),
-                emergency=True if arrivals else visit.emergency,
-                surgical=visit.surgical,
-                rbc_units_day1=visit.rbc_units_day1,
-            )
-        )
-        visit.row.use()
-    index = facts.first_icu_stay(stays, periods, options.rules)
-    if index is None:
-        raise ExcludedError(NO_ICU_STAY)
-    kept = [visit for visit, _, _ in usable]
-    _unsay_icu_days(stays, kept, index, tally)
-    prior = filter(None, (facts.period(*each, zone) for each in unrelated))
-    fatal = earliest([visit.discharged for visit in kept if visit.fatal], zone)
-    return Course(
-        kept, tuple(stays), index, fatal or death, known_until, prior_emergency(prior, index)
-    )
-
-
-def _mend_end(visit: Visit, death: Moment | None, zone: tzinfo, tally: Tally) -> None:
+def mend_end(visit: Visit, death: Moment | None, zone: tzinfo, tally: Tally) -> None:
     """A stay whose end is wrong still took place, and may be a readmission."""
     admitted, discharged = visit.admitted, visit.discharged
     if admitted is None or (discharged and facts.period(admitted, discharged, zone)):
@@ -151,9 +93,9 @@ def _mend_end(visit: Visit, death: Moment | None, zone: tzinfo, tally: Tally) ->
     tally.remark("Stays with no usable end were ended on the day of admission, or of the death")
 
 
-def _usable(
+def usable_visits(
     visits: Sequence[Visit], death: Moment | None, zone: tzinfo, tally: Tally
-) -> tuple[list[tuple[Visit, Moment, Period]], Moment | None]:
+) -> tuple[list[Timed], Moment | None]:
     """The stays in order, and the day after which one with no end hides the patient's course."""
 
     def known(visit: Visit) -> list[datetime]:
@@ -185,17 +127,3 @@ def _usable(
         else:
             raise ExcludedError(f"a stay that may lie within a year has {UNTIMED}")
     return sorted(usable, key=lambda item: item[2]), earliest(limits, zone)
-
-
-def _unsay_icu_days(
-    stays: list[Stay], visits: list[Visit], index: MergedStay, tally: Tally
-) -> None:
-    """Where a spell has no length, so has the sum, and a mark must tell the index stay."""
-    unknown = {place for place, visit in enumerate(visits) if None in visit.icu}
-    own = [span.position for span in index.spans]
-    if unknown.intersection(own):
-        unknown.update(own)
-        stays[own[0]] = stays[own[0]].model_copy(update={"index": True})
-        tally.remark("Index stays whose intensive care has no usable times have unknown icu_days")
-    for place in unknown:
-        stays[place] = stays[place].model_copy(update={"icu_days": None})

@@ -8,7 +8,6 @@ from random import Random
 import pytest
 
 from hemocast.errors import InputError
-from tests.hemocast.fhir import builders as fhir
 from tests.training.cohort.importers.sources import Mimic, Omop, Tables, at
 from tests.training.cohort.importers.test_fhir import FIRST, SECOND, export
 from tests.training.cohort.importers.test_fhir import imported as imported_export

@@ -104,7 +104,7 @@ def test_signs_that_the_export_is_not_whole_are_told(tmp_path):
 
 
 def test_a_chain_of_merged_charts_is_followed_to_its_end(tmp_path):
-    links = (("old", "Patient/p"), ("older", "Patient/old"))
+    links = (("older", "Patient/old"), ("old", "Patient/p"))
     charts = [
         fhir.patient(id=old, link=[{"type": "replaced-by", "other": to(new)}]) for old, new in links
     ]
@@ -122,3 +122,14 @@ def test_the_reading_options_apply(tmp_path):
     [member] = read_fhir(tmp_path, load_mapping(), tally, UTC, options)
     assert member.timeline().lab_values.tolist() == [9, 8, 7.1]
     assert excluded(tally) == {"q": "a line about the patient has a fault"}
+
+
+def test_intensive_care_shown_by_an_order_alone_counts(tmp_path):
+    order = {"resourceType": "ServiceRequest", "id": "o", "status": "completed", "intent": "order"}
+    order |= {"subject": to("Patient/p"), "encounter": to("Encounter/s")}
+    order |= {"code": fhir.concept("urn:orders", "ICU"), "authoredOn": at(2)}
+    export(tmp_path, [fhir.patient(), fhir.encounter("s", at(1), at(9)), order])
+    (tmp_path / "site.toml").write_text('[fhir]\nicu_orders = ["urn:orders|ICU"]\n')
+    [plain] = imported(tmp_path).values()
+    [member] = read_fhir(tmp_path, load_mapping(tmp_path / "site.toml"), Tally(), UTC)
+    assert (plain.exclusion, member.exclusion) == ("no stay in intensive care", None)

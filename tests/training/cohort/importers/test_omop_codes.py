@@ -177,3 +177,14 @@ def test_intensive_care_that_names_no_visit_is_placed_by_its_time(tmp_path, chan
     source = Omop(1)
     source["visit_detail"][0].update(change)
     assert covariate(source.imported(tmp_path)[0], "icu_days") == {1: 2}
+
+
+def test_a_coded_transfer_is_no_readmission(tmp_path):
+    source = Omop()
+    ends = {1: (38004279, 0), 2: (0, 8717), 3: (581476, 8717), 4: (0, 0)}
+    for person, (sent_to, came_from) in ends.items():
+        source.survivor(person)["discharged_to_concept_id"] = sent_to
+        source.visit(person, 1, 4, admitted_from_concept_id=came_from)
+    members, _ = source.imported(tmp_path)
+    assert [readmissions(member) for member in members.values()] == [[], [], [1], [1]]
+    assert covariate(members, "index_hospital_days") == {1: 12, 2: 12, 3: 8, 4: 8}

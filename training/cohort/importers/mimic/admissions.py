@@ -22,8 +22,8 @@ _IS_SURGICAL |= dict.fromkeys(("CMED", "DENT", "ENT", "EYE", "GU", "GYN", "MED",
 _IS_SURGICAL |= dict.fromkeys(("NBB", "NMED", "OBS", "OMED", "PSYCH", "TRAUM"), False)
 _IS_EMERGENCY = dict.fromkeys(("EW EMER.", "DIRECT EMER.", "URGENT"), True)
 _IS_EMERGENCY |= dict.fromkeys(("ELECTIVE", "SURGICAL SAME DAY ADMISSION"), False)
-_IS_EMERGENCY |= dict.fromkeys(("AMBULATORY OBSERVATION", "DIRECT OBSERVATION"), False)
-_IS_EMERGENCY |= dict.fromkeys(("EU OBSERVATION", "OBSERVATION ADMIT"), False)
+_OBSERVATION = ("DIRECT OBSERVATION", "EU OBSERVATION", "OBSERVATION ADMIT")
+_IS_EMERGENCY |= dict.fromkeys(("AMBULATORY OBSERVATION", *_OBSERVATION), False)
 _ML = {"ml": 1.0, "l": 1000.0}
 
 
@@ -91,10 +91,15 @@ def _visit(row: Entry, tally: Tally) -> Visit:
     tally.remark(
         "Admissions of no known admission_type may be emergencies or not", emergency is None
     )
-    fatal = bool(
-        died or flagged or (flagged is None and row["discharge_location"].upper() == "DIED")
-    )
-    return Visit(row, admitted, discharged, fatal, emergency)
+    sent = row["discharge_location"].upper()
+    visit = Visit(row, admitted, discharged, emergency=emergency)
+    if died or flagged or sent == "DIED":
+        visit.disposition = "died"
+    elif sent:
+        visit.disposition = "transferred" if sent == "ACUTE HOSPITAL" else "alive"
+    visit.from_hospital = row["admission_location"].upper() == "TRANSFER FROM HOSPITAL"
+    visit.is_observation = row["admission_type"].upper() in _OBSERVATION
+    return visit
 
 
 def _is_surgical(services: list[Entry]) -> bool | None:

@@ -5,9 +5,9 @@ from datetime import UTC
 from hemocast.parsing.comorbidity import CodeSystem, check_code, find_conditions
 from hemocast.parsing.dates import bounds
 from training.cohort.importers import facts
+from training.cohort.importers.course import Course
 from training.cohort.importers.entry import Entry
 from training.cohort.importers.mimic.admissions import NO_ADMISSION
-from training.cohort.importers.stays import Course
 
 # The first prefix that fits is taken. Any other, such as UNKNOWN, says nothing.
 _RACES = (

@@ -12,12 +12,13 @@ from hemocast.parsing.spelling import parse_sex
 from hemocast.rules.stays import OPEN
 from training.cohort.follow_up import NO_ICU_STAY
 from training.cohort.importers import facts
+from training.cohort.importers.course import chart_course
 from training.cohort.importers.entry import Entry, ExcludedError
 from training.cohort.importers.extract import Extract, Rows, open_extract
 from training.cohort.importers.mimic import covariates
 from training.cohort.importers.mimic.admissions import emergency_visits, read_visits
 from training.cohort.importers.mimic.tables import HEMOGLOBIN, mimic_sources
-from training.cohort.importers.stays import chart_course, earliest
+from training.cohort.importers.stays import earliest
 from training.cohort.importers.tally import Tally
 from training.cohort.member import Member
 from training.cohort.options import ReadOptions

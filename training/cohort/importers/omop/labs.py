@@ -3,6 +3,8 @@
 from collections import Counter
 from contextlib import suppress
 
+from hemocast.fhir.elements import folded
+from hemocast.fhir.labs.recognition import names_hemoglobin
 from hemocast.history import Lab
 from hemocast.mapping import FhirMapping, OmopMapping
 from hemocast.parsing.units import parse_unit
@@ -19,11 +21,8 @@ _EXACT = (0, 4172703)
 _IN_MOLES = (40762351, 21490721, 1002216, 1092194)
 _OTHER_TESTS = (3024561, 3020630, 3009744, 3004410, 3019550, 3023103)
 """Albumin, protein, MCHC, HbA1c, sodium and potassium, which every site has."""
-_LIKE_HEMOGLOBIN = r"moglobi|моглобин|(^|[^a-z])(t?hg?b|hbg)([^a-z]|$)"
-_LOOK_ALIKE = (
-    r"a1c|glyc|glyk|\bmch|corpuscular|entitic|oxyh|meth.?.?.?mo|sulf|fetal|\bcord\b|urin|stool|"
-    r"plasma|free|retic|electroph|presence|/hemoglobin|(moglobin|hg?b) [acfs]2?\b"
-)
+_MAY_BE_NAMED = "moglob|hg?b|hbg|[^ -~]"
+"""A quick sieve for SQL, which passes every name that `names_hemoglobin` could take."""
 _UNIT = r"(g|gm|gms) ?/ ?(dl|l|100 ?ml)|gm? ?%|mmol ?/ ?l"
 
 
@@ -50,24 +49,25 @@ class Labs:
                 among("lower(measurement_source_value)", values),
             ]
         )
-        named = vocabulary.concepts_where(
-            f"domain_id IN ('Measurement', '') AND {_is_named('concept_name')}"
+        sieved = vocabulary.concepts_where(
+            f"domain_id IN ('Measurement', '') AND {_may_be_named('concept_name')}"
         )
+        named = [key for key, concept in sieved.items() if names_hemoglobin(folded(concept.name))]
         self._named = " OR ".join(
-            [
-                _is_named("measurement_source_value"),
-                among("measurement_concept_id", named),
-                among("measurement_source_concept_id", named),
-            ]
+            among(f"measurement_{column}", named) for column in ("concept_id", "source_concept_id")
         )
 
     @property
     def candidates(self) -> str:
-        """SQL for all that is hemoglobin, is named like it, or is unknown and in its unit."""
+        """SQL for all that is hemoglobin, may be named like it, or is unknown and in its unit."""
+        named = f"{self._named} OR {_may_be_named('measurement_source_value')}"
+        return f"{self._certain} OR {named} OR {self._by_unit}"
+
+    @property
+    def _by_unit(self) -> str:
         is_unknown = (
             f"NOT {among('measurement_concept_id', _OTHER_TESTS)} AND measurement_concept_id "
-            "NOT IN (SELECT concept_id FROM concept WHERE concept_id <> '0') AND NOT "
-            f"regexp_matches(lower(measurement_source_value), {literal(_LOOK_ALIKE)})"
+            "NOT IN (SELECT concept_id FROM concept WHERE concept_id <> '0')"
         )
         in_unit = (
             f"{among('unit_concept_id', self._units)} "
@@ -75,22 +75,26 @@ class Labs:
             "OR NOT regexp_matches(measurement_concept_id || unit_concept_id || unit_source_value, "
             "'[1-9/%]')"
         )
-        return f"{self._certain} OR {self._named} OR (({in_unit}) AND {is_unknown})"
+        return f"(({in_unit}) AND {is_unknown})"
 
     def report_doubtful(self, extract: Extract, tally: Tally) -> None:
         code = (
             "CASE WHEN regexp_matches(measurement_concept_id, '[1-9]') THEN measurement_concept_id "
             "ELSE measurement_source_value END"
         )
+        values = extract.query("SELECT DISTINCT measurement_source_value FROM measurement")
+        names = [value for (value,) in values if names_hemoglobin(folded(value))]
+        named = f"{self._named} OR {among('measurement_source_value', names)}"
         found: Counter[str] = Counter()
         for where, reason in (
-            (self._named, "named like hemoglobin, with a code that the mapping lacks"),
-            ("true", "could be hemoglobin by its unit, and its code is not known"),
+            (named, "named like hemoglobin, with a code that the mapping lacks"),
+            (self._by_unit, "could be hemoglobin by its unit, and its code is not known"),
         ):
             doubtful = f"NOT ({self._certain}) AND ({where})"
             counts = extract.set_aside("measurement", doubtful, "reported", tally, code)
             tally.leave_out("measurements", f"{reason}: {commonest(counts)}", counts.total())
             found += counts
+        extract.set_aside("measurement", f"NOT ({self._certain})", "irrelevant", tally)
         if found:
             tally.note(
                 "List any measurement that is total hemoglobin in blood under [omop] hemoglobin or "
@@ -113,8 +117,5 @@ class Labs:
         return "" if is_molar and assumed != "mmol/L" else assumed
 
 
-def _is_named(column: str) -> str:
-    like, other = (
-        f"regexp_matches(lower({column}), {literal(it)})" for it in (_LIKE_HEMOGLOBIN, _LOOK_ALIKE)
-    )
-    return f"({like} AND NOT {other})"
+def _may_be_named(column: str) -> str:
+    return f"regexp_matches(lower({column}), {literal(_MAY_BE_NAMED)})"

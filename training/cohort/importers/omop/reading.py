@@ -9,6 +9,7 @@ from hemocast.mapping import FhirMapping, OmopMapping, load_mapping
 from hemocast.parsing.dates import DateOrder, Moment
 from hemocast.rules.stays import OPEN
 from training.cohort.follow_up import NOT_DISCHARGED
+from training.cohort.importers.course import chart_course
 from training.cohort.importers.entry import Entry, ExcludedError
 from training.cohort.importers.extract import Extract, Rows, open_extract
 from training.cohort.importers.omop.conditions import CHARLSON_CONCEPTS, Conditions
@@ -18,7 +19,7 @@ from training.cohort.importers.omop.person import demographics, parse_identifier
 from training.cohort.importers.omop.tables import OF_ICU_PATIENTS, moment, omop_sources
 from training.cohort.importers.omop.visits import UNDATED_DEATH, VisitReader
 from training.cohort.importers.omop.vocabulary import HIERARCHIES, Vocabulary
-from training.cohort.importers.stays import chart_course, earliest
+from training.cohort.importers.stays import earliest
 from training.cohort.importers.tally import Tally
 from training.cohort.member import Member
 from training.cohort.options import ReadOptions
@@ -72,7 +73,7 @@ class _Reader:
         tally.read("visits", extract.count("visit_occurrence"))
         tally.read("hemoglobin rows of ICU patients", extract.count("measurement"))
         self.periods = Periods(extract, codes, tally)
-        self.visits = VisitReader(extract, vocabulary, codes, tally)
+        self.visits = VisitReader(extract, vocabulary, codes, fhir, tally)
         self.periods.survey()
         self.conditions = Conditions(extract, vocabulary, codes, fhir)
 

@@ -6,27 +6,27 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from hemocast.errors import InputError, Problem
-from hemocast.mapping import OmopMapping
+from hemocast.mapping import FhirMapping, OmopMapping
 from hemocast.parsing.dates import Moment, bounds
 from training.cohort.importers import facts
 from training.cohort.importers.entry import Entry, ExcludedError
 from training.cohort.importers.extract import Extract, Rows
 from training.cohort.importers.loading import among
+from training.cohort.importers.omop.dispositions import (
+    STILL_PATIENT,
+    Dispositions,
+    came_from,
+    is_from_hospital,
+    sent_to,
+)
 from training.cohort.importers.omop.tables import is_icu, moment, without_icu
-from training.cohort.importers.omop.vocabulary import Concept, Vocabulary, named_like_icu
+from training.cohort.importers.omop.vocabulary import Vocabulary, named_like_icu
 from training.cohort.importers.stays import Visit, place_icu
 from training.cohort.importers.tally import Tally, commonest
 
 UNDATED_DEATH = "died, with no date of death"
 
-_STILL_PATIENT = 32220
-_ALIVE = (8536, 40482021, 38004277, 38004279, 38004285, 8920, 8971, _STILL_PATIENT)
-"""Home, against advice, and other kinds of hospital."""
-_DIED = re.compile(
-    r"(?<!not )\b(died|dead|death|deceased|expired|verstorben|tod|d[ée]c[èée]d?[sé])\b",
-    re.IGNORECASE,
-)
-_NUBC_DEATHS = ("20", "40", "41", "42")
+_OBSERVATION = 581385
 _LONGEST_EMERGENCY_VISIT = timedelta(days=2)
 _LONGEST_STAY = timedelta(days=3650)
 _FEW = 5
@@ -42,15 +42,18 @@ class Visits:
 
 class VisitReader:
     def __init__(
-        self, extract: Extract, vocabulary: Vocabulary, codes: OmopMapping, tally: Tally
+        self,
+        extract: Extract,
+        vocabulary: Vocabulary,
+        codes: OmopMapping,
+        fhir: FhirMapping,
+        tally: Tally,
     ) -> None:
         self._codes, self._tally, self._zone = codes, tally, extract.options.zone
         self._kinds = codes.inpatient_visits | codes.emergency_visits | codes.icu_visits
         self._kinds |= codes.other_visits
-        self._dispositions = vocabulary.concepts(
-            "visit_occurrence", "discharge_to_concept_id", "discharged_to_concept_id"
-        )
-        self._icu_stays, self._unmapped, self._unclear = 0, Counter[str](), Counter[str]()
+        self._dispositions = Dispositions(vocabulary, codes, fhir)
+        self._icu_stays, self._unmapped = 0, Counter[str]()
 
         def used(concepts: frozenset[int], table: str, *columns: str) -> bool:
             return any(extract.count(table, among(column, concepts)) for column in columns)
@@ -138,7 +141,7 @@ class VisitReader:
             row.pass_over()
         else:
             row.leave_out(f"the mapping does not say whether visit concept {concept} is a stay")
-        if self._is_fatal(row):
+        if self._dispositions.of(row) == "died":
             if (end := moment(row, "visit_end") or moment(row, "visit_start")) is None:
                 raise ExcludedError(UNDATED_DEATH)
             if row.fate == "irrelevant":
@@ -147,13 +150,14 @@ class VisitReader:
 
     def _stay(self, row: Entry, concept: int) -> Visit:
         codes = self._codes
-        origin = row.code("admitted_from_concept_id") or row.code("admitting_source_concept_id")
-        urgent = concept in codes.emergency_admissions or {concept, origin} & codes.emergency_visits
-        visit = Visit(
-            row, moment(row, "visit_start"), moment(row, "visit_end"), self._is_fatal(row)
+        urgent = concept in codes.emergency_admissions or (
+            {concept, came_from(row)} & codes.emergency_visits
         )
+        visit = Visit(row, moment(row, "visit_start"), moment(row, "visit_end"))
+        visit.disposition, visit.from_hospital = self._dispositions.of(row), is_from_hospital(row)
+        visit.is_observation = concept == _OBSERVATION
         visit.emergency = True if urgent else False if self._tells_emergencies else None
-        if not visit.fatal and _STILL_PATIENT in (row.code("visit_type_concept_id"), _sent_to(row)):
+        if not visit.fatal and STILL_PATIENT in (row.code("visit_type_concept_id"), sent_to(row)):
             is_in_order = facts.period(visit.admitted, visit.discharged, self._zone)
             visit.open_on, visit.discharged = visit.discharged if is_in_order else None, None
         elif visit.admitted and visit.discharged:
@@ -188,19 +192,6 @@ class VisitReader:
             concepts & self._codes.icu_visits or (sites and row.code("care_site_id") in sites)
         )
 
-    def _is_fatal(self, row: Entry) -> bool:
-        concept = _sent_to(row)
-        about = self._dispositions.get(concept, Concept())
-        written = row["discharged_to_source_value"] or row["discharge_to_source_value"]
-        if concept in self._codes.death_dispositions or _DIED.search(f"{about.name}; {written}"):
-            return True
-        if about.vocabulary.startswith("UB04") and about.code in _NUBC_DEATHS:
-            return True
-        is_coded = concept or any(letter.isdigit() for letter in written)
-        if is_coded and concept not in self._kinds and concept not in _ALIVE and not about.name:
-            self._unclear[str(concept or written)] += 1
-        return False
-
     def finish(self) -> None:
         """Refuse a mapping that misses many stays, since it would miss as many readmissions."""
         missed, concepts = self._unmapped.total(), commonest(self._unmapped)
@@ -215,12 +206,4 @@ class VisitReader:
             f"Visits of concepts {concepts} are stays only where they hold intensive care",
             missed,
         )
-        self._tally.remark(
-            f"Dispositions that are not known ({commonest(self._unclear)}) were not taken as "
-            "deaths; list any that are under [omop] death_dispositions",
-            self._unclear.total(),
-        )
-
-
-def _sent_to(row: Entry) -> int:
-    return row.code("discharged_to_concept_id") or row.code("discharge_to_concept_id")
+        self._dispositions.finish(self._tally)
