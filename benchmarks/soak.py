@@ -1,9 +1,10 @@
 """Load two replicas on loopback through a model switch, a database crash and a kill -9.
 
-python -m benchmarks.soak [--requests 20000] [--clients 32] [--max-minutes 30]
+python -m benchmarks.soak [--requests 20000] [--clients 32] [--max-minutes 30] [--processes 1]
 
 The histories are synthetic. A client whose replica is gone or busy retries on the other, with the
-same Idempotency-Key, as it would behind a load balancer.
+same Idempotency-Key, as it would behind a load balancer. With several processes in each replica,
+one of them is killed too.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from statistics import median
 
 import httpx
 import orjson
-import psutil
+from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import func, select
 
 from hemocast.archive import starter_model
@@ -73,6 +74,7 @@ def workload(models):
 class Soak:
     def __init__(self, arguments, folder, stack):
         self.total, self.folder, self.stack = arguments.requests, folder, stack
+        self.processes = arguments.processes
         self.deadline = time.monotonic() + 60 * arguments.max_minutes
         self.models = two_models()
         self.cases = workload(self.models)
@@ -92,7 +94,8 @@ class Soak:
 
     def launch(self, port=0):
         log = Path(self.folder, f"replica-{next(self.launches)}.log")
-        return self.stack.enter_context(Replica(log, port=port, database_url=self.url))
+        replica = Replica(log, "--processes", str(self.processes), port=port, database_url=self.url)
+        return self.stack.enter_context(replica)
 
     def count(self, *events):
         with self.lock:
@@ -134,23 +137,32 @@ class Soak:
     def run_until(self, share):
         while self.tally["requests"] < share * self.total and time.monotonic() < self.deadline:
             time.sleep(0.25)
-            megabytes = psutil.Process(self.replicas[0].process.pid).memory_info().rss / 1e6
+            megabytes = sum(each.memory_info().rss for each in self.replicas[0].family()) / 1e6
             self.memory.append((self.tally["requests"] / self.total, megabytes))
         print(f"{self.tally['requests']} of {self.total} requests made", flush=True)
 
     def disturb(self):
         self.run_until(0.15)
         self.store.models.activate(self.models[1].id)
+        if self.processes > 1:
+            self.run_until(0.25)
+            self.replicas[1].children()[0].kill()
         self.run_until(0.35)
         with postgres().stopped("immediate"):
             time.sleep(OUTAGE_SECONDS)
         self.run_until(0.55)
-        self.replicas[1].process.kill()
-        self.replicas[1].process.wait()
+        self.replaced = self.metric(1, "processes_replaced_total")
+        self.replicas[1].kill()
         self.replicas[1] = self.launch(httpx.URL(self.urls[1]).port)
         self.run_until(0.75)
         self.store.models.activate(self.models[0].id)
         self.run_until(1)
+
+    def metric(self, replica, name):
+        with connect(self.urls[replica]) as client:
+            families = text_string_to_metric_families(client.get("/metrics").text)
+        samples = (sample for family in families for sample in family.samples)
+        return sum(sample.value for sample in samples if sample.name == f"hemocast_{name}")
 
     def fetch(self, ids):
         with connect(self.urls[0]) as client:
@@ -180,8 +192,13 @@ class Soak:
             "both models answered": all(self.tally[f"answered by {m.id}"] for m in self.models),
             "the outage and the kill were felt": self.tally["not stored"] > 0
             and self.tally["retried: replica gone"] > 0,
-            "memory is flat": fifths[-1] - fifths[1] < FLAT_MEGABYTES,
+            "memory is flat": fifths[-1] - fifths[1] < FLAT_MEGABYTES * self.processes,
         }
+        if self.processes > 1:
+            checks["the killed process was replaced, and no other"] = (
+                self.replaced,
+                self.metric(0, "processes_replaced_total"),
+            ) == (1, 0)
         for check, passed in checks.items():
             print("pass" if passed else "FAIL", check)
         return all(checks.values())
@@ -191,6 +208,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--requests", type=int, default=20_000)
     parser.add_argument("--clients", type=int, default=32)
+    parser.add_argument("--processes", type=int, default=1, help="in each replica")
     parser.add_argument(
         "--max-minutes", type=float, default=30, help="for the load; again for the fetching"
     )

@@ -182,9 +182,13 @@ class Settings(BaseSettings):
 
     # Load
     workers: int | None = Field(
-        None, gt=0, description="Forecasts computed at once. Unset, one for each available core."
+        None,
+        gt=0,
+        description="Forecasts that a replica computes at once. Unset, one for each core.",
     )
-    queue_size: int = Field(128, gt=0, description="The most forecasts that may wait (503).")
+    queue_size: int = Field(
+        128, gt=0, description="The most forecasts that may wait in a replica (503)."
+    )
     queue_deadline_seconds: float = Field(
         10, gt=0, description="The longest that a forecast may wait (503)."
     )

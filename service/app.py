@@ -11,13 +11,14 @@ from service import cds, fhir, pages
 from service.http.middleware import Observed
 from service.http.openapi import DESCRIPTION, complete_document
 from service.http.problems import install_handlers
+from service.replica.board import Board
 from service.replica.forecasting import RELEASE
 from service.replica.runtime import Runtime
 from service.routes import batch, models, predictions, probes, records
 
 
-def create_app(settings: Settings) -> FastAPI:
-    runtime = Runtime(settings)
+def create_app(settings: Settings, board: Board | None = None) -> FastAPI:
+    runtime = Runtime(settings, board)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

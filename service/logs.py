@@ -1,6 +1,7 @@
 """One JSON object a line, on standard error, with no patient data and no credentials."""
 
 import logging
+import socket
 import traceback
 from datetime import UTC, datetime
 from typing import Any
@@ -9,9 +10,15 @@ import orjson
 
 from service.context import current
 
+logger = logging.getLogger("service.server")
+
 
 class JsonFormatter(logging.Formatter):
     """Adds the request's id, and whatever was passed as `extra={"fields": {...}}`."""
+
+    def __init__(self, *arguments: Any, process: int | None = None, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._process = process
 
     def format(self, record: logging.LogRecord) -> str:
         entry: dict[str, Any] = {
@@ -20,6 +27,8 @@ class JsonFormatter(logging.Formatter):
             "logger": record.name,
             "message": record.getMessage().encode(errors="backslashreplace").decode(),
         }
+        if self._process:
+            entry["process"] = self._process
         if request_id := current().id:
             entry["request_id"] = request_id
         entry.update(getattr(record, "fields", {}))
@@ -33,11 +42,22 @@ class JsonFormatter(logging.Formatter):
         return orjson.dumps(entry, default=str, option=orjson.OPT_UTC_Z).decode()
 
 
-def configure_logging(level: str) -> None:
+def configure_logging(level: str, process: int | None = None) -> None:
+    """`process` numbers the lines of one among several serving processes."""
     handler = logging.StreamHandler()
-    handler.setFormatter(JsonFormatter())
+    handler.setFormatter(JsonFormatter(process=process))
     # Below warnings, libraries log URLs and SQL, which name patients. The level is for ours alone.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for package in ("hemocast", "sampler", "service"):
         logging.getLogger(package).setLevel(level.upper())
     logging.captureWarnings(True)
+
+
+def log_listening(listener: socket.socket) -> None:
+    host, port = listener.getsockname()[:2]
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    logger.info(
+        "Listening on %s. The first start compiles the kernels, which takes a minute or two.",
+        url,
+        extra={"fields": {"url": url}},
+    )

@@ -1,14 +1,13 @@
 """The HTTP server around the application."""
 
-import logging
 import socket
 
 import uvicorn
 
 from hemocast.settings import Settings
 from service.app import create_app
-
-logger = logging.getLogger(__name__)
+from service.logs import log_listening
+from service.replica.board import Board
 
 # Longer than the minute for which proxies commonly keep an idle connection, so they close first.
 _KEEP_ALIVE_SECONDS = 75
@@ -16,8 +15,14 @@ _KEEP_ALIVE_SECONDS = 75
 
 def build_server(settings: Settings, listener: socket.socket) -> uvicorn.Server:
     """A server to be run on this listening socket."""
-    config = uvicorn.Config(
-        create_app(settings),
+    config = configure_server(settings)
+    log_listening(listener)
+    return uvicorn.Server(config)
+
+
+def configure_server(settings: Settings, board: Board | None = None) -> uvicorn.Config:
+    return uvicorn.Config(
+        create_app(settings, board),
         lifespan="on",
         ws="none",
         log_config=None,
@@ -27,11 +32,3 @@ def build_server(settings: Settings, listener: socket.socket) -> uvicorn.Server:
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=settings.shutdown_seconds,
     )
-    host, port = listener.getsockname()[:2]
-    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    logger.info(
-        "Listening on %s. The first start compiles the kernels, which takes a minute or two.",
-        url,
-        extra={"fields": {"url": url}},
-    )
-    return uvicorn.Server(config)

@@ -15,11 +15,12 @@ FORECAST, RISK = "/v1/predictions", "/v1/readmission-risk"
 
 
 @contextmanager
-def server(cores: list[int]) -> Iterator[Replica]:
+def server(cores: list[int], processes: int = 1) -> Iterator[Replica]:
     """`hemocast serve --demo` on a new SQLite file, with default settings but for no rate limit."""
     with tempfile.TemporaryDirectory() as folder:
+        arguments = ["--demo", "--processes", str(processes)]
         with pinned(cores):
-            replica = Replica(Path(folder, "server.log"), "--demo", rate_per_minute=0)
+            replica = Replica(Path(folder, "server.log"), *arguments, rate_per_minute=0)
         with replica:
             yield replica.wait_until_ready()
 

@@ -14,6 +14,7 @@ class Plan:
     effective_draws: int = _option(4000, "peers: what each sampler must reach")
     requests: int = _option(1000, "http, profile: requests timed for a usual history")
     seeds: int = _option(200, "http: seeds, and requests timed for a long history")
+    processes: int = _option(2, "http: processes of the server that two clients also try")
     starts: int = _option(5, "http: starts of the server")
     records: int = _option(1000, "http: the shorter NDJSON file; the longer has ten times as many")
     patients: int = _option(6876, "fit, fit-scale: the cohort; fit-scale adds ten times as many")

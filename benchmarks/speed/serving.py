@@ -98,22 +98,27 @@ def _two_cores(plan: Plan) -> list[Figure]:
     work, document = f"{FORECAST}, two cores shared with the clients", histories.at_discharge()
     count = max(plan.requests // _THROUGHPUT_ROUNDS, 2)
     bodies = [encoded(document, seed) for seed in range(count)]
-    with server(TWO_CORES) as replica, server(TWO_CORES) as other, pinned(TWO_CORES):
-        _requests_a_second([replica, replica, other], bodies[: 4 * _WARM_UP_REQUESTS])
-        setups = [replica], [replica, replica], [replica, other]
+    with server(TWO_CORES) as lone, server(TWO_CORES, plan.processes) as several, pinned(TWO_CORES):
+        setups = [lone], [lone, lone], [several], [several, several]
+        for setup in setups:
+            _requests_a_second(setup, bodies[: 4 * _WARM_UP_REQUESTS])
         rates = [
             [_requests_a_second(setup, bodies) for setup in setups]
             for _ in range(_THROUGHPUT_ROUNDS)
         ]
-        peak = peak_megabytes(replica.process.pid)
-    one, two, apart = np.median(rates, axis=0).tolist()
+        peak = peak_megabytes(lone.process.pid)
+        together = sum(each.memory_full_info().pss for each in several.family()) / 1e6
+    one, two, one_of_several, two_of_several = np.median(rates, axis=0).tolist()
+    apart = f"{work}, {plan.processes} processes"
     return [
         Figure(work, "one client", one, "/s"),
         Figure(work, "two clients", two, "/s"),
-        Figure(work, "two against one", two / one, "×", at_least=1.7),
-        Figure(work, "two clients, a replica each", apart, "/s"),
-        Figure(work, "those against one", apart / one, "×", at_least=1.7),
+        Figure(work, "two against one", two / one, "×"),
         Figure(work, "the server's peak memory", peak, "MB"),
+        Figure(apart, "one client", one_of_several, "/s"),
+        Figure(apart, "two clients", two_of_several, "/s"),
+        Figure(apart, "two against one on one process", two_of_several / one, "×", at_least=1.8),
+        Figure(apart, "memory, counting shared pages once", together, "MB"),
     ]
 
 

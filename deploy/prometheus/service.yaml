@@ -34,6 +34,12 @@ groups:
         annotations:
           summary: More than one request in twenty gets a 5xx.
 
+      - alert: HemocastProcessReplaced
+        expr: increase(hemocast_processes_replaced_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: One of the replica's processes died.
+
       - alert: HemocastModelRefused
         expr: hemocast_active_model_refused == 1
         labels: {severity: warning}

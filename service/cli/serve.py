@@ -24,17 +24,26 @@ def serve(
     ] = False,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
+    processes: Annotated[
+        int, typer.Option(min=1, max=256, help="Serving processes; one for each core is fastest.")
+    ] = 1,
 ) -> None:
     """Run the service. All else is set by HEMOCAST_* environment variables."""
     exit_on_sigterm(0)
-    with _bind(host, port) as listener:
-        _run(listener, {"demo": demo, "allow_anonymous": allow_anonymous})
-
-
-def _run(listener: socket.socket, flags: dict[str, bool]) -> None:
+    given = {"demo": demo, "allow_anonymous": allow_anonymous}
+    flags = {name: True for name in given if given[name]}
     # Each worker thread has a core to itself, so BLAS must start no threads of its own.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[name] = "1"
+    with _bind(host, port) as listener:
+        went_well = (
+            _run(listener, flags) if processes == 1 else _supervise(listener, flags, processes)
+        )
+    if not went_well:
+        raise typer.Exit(1)
+
+
+def _run(listener: socket.socket, flags: dict[str, bool]) -> bool:
     # Imports make many objects and little garbage, so collecting meanwhile only slows the start.
     gc.disable()
 
@@ -42,7 +51,7 @@ def _run(listener: socket.socket, flags: dict[str, bool]) -> None:
     from service.logs import configure_logging
     from service.server import build_server
 
-    settings = load_settings(**{name: True for name, given in flags.items() if given})
+    settings = load_settings(**flags)
     configure_logging(settings.log_level)
     server = build_server(settings, listener)
     gc.freeze()
@@ -51,8 +60,21 @@ def _run(listener: socket.socket, flags: dict[str, bool]) -> None:
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, server.handle_exit)
     server.run([listener])
-    if not server.started:
-        raise typer.Exit(1)
+    return server.started
+
+
+def _supervise(listener: socket.socket, flags: dict[str, bool], processes: int) -> bool:
+    if os.name != "posix":
+        raise HemocastError("--processes needs Linux or macOS. Run several services instead.")
+
+    from hemocast.settings import load_settings
+    from service.logs import configure_logging, log_listening
+    from service.processes.supervisor import supervise
+
+    settings = load_settings(**flags)
+    configure_logging(settings.log_level)
+    log_listening(listener)
+    return supervise(settings, listener, processes, flags)
 
 
 def _bind(host: str, port: int) -> socket.socket:

@@ -56,7 +56,7 @@ class Observed:
             if not status:
                 await response(scope, receive, send_with_headers)
         finally:
-            self._runtime.body_bytes_held -= context.body_bytes
+            self._runtime.board.own.held_bytes -= context.body_bytes
             self._record(scope, status, time.perf_counter() - began, context)
             request_context.reset(token)
 

@@ -126,7 +126,7 @@ def _hold(runtime: Runtime, size: int) -> None:
     """Count bytes in memory. The middleware gives them back when the request ends."""
     context = current()
     context.body_bytes += size
-    runtime.body_bytes_held += size
+    runtime.board.own.held_bytes += size
     crowded = runtime.body_bytes_held > _BODIES_HELD * runtime.settings.max_body_bytes
     if crowded and context.body_bytes > LARGE_BODY_BYTES:
         raise unavailable("overloaded", "Too many large requests are in progress. Try again.")

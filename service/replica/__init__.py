@@ -1,1 +1,1 @@
-"""One running process: its models, its queue and its link to the database."""
+"""One serving process: its models, its queue, its link to the database and what it shares."""

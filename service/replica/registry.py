@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Sequence
 from functools import lru_cache
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hemocast.errors import InputError, ModelError, ModelNotFoundError, Problem
@@ -18,6 +19,7 @@ from service.messages import NO_MODEL
 from service.metrics import Metrics
 from service.prediction import load_forecaster
 from service.refusals import unavailable
+from service.replica.board import Board
 
 if TYPE_CHECKING:
     from sampler.forecaster import Forecaster
@@ -31,11 +33,14 @@ _RETRY_REFUSED_SECONDS = 60
 class ModelRegistry:
     """A switch replaces one reference, and a request takes it once, so no answer mixes models."""
 
-    def __init__(self, store: Store, database: DatabaseGateway, metrics: Metrics) -> None:
+    def __init__(
+        self, store: Store, database: DatabaseGateway, metrics: Metrics, board: Board | None = None
+    ) -> None:
         self.starting = True
         self._store = store
         self._database = database
         self._metrics = metrics
+        self._board = board or Board()
         self._active: Forecaster | None = None
         self._followed: Sequence[Activation] = ()
         self._retry_at = float("inf")
@@ -94,17 +99,22 @@ class ModelRegistry:
         self._metrics.model_refused.set(refused)
 
     def install(self, model: FittedModel) -> None:
-        previous, self._active = self.active, load_forecaster(model)
-        self._metrics.active_model.clear()
-        self._metrics.active_model.labels(model.id, model.preset, model.intended_use).set(1)
+        previous, self._active = self.active, self._load(model)
+        self._metrics.show_active(model.id, model.preset, model.intended_use)
         if previous is None or previous.id != model.id:
             fields = {"model": model.id, "notice": model.notice}
             logger.info("Model loaded", extra={"fields": fields})
 
+    def _load(self, model: FittedModel) -> "Forecaster":
+        # This import is slow, and need not wait its turn.
+        import_module("sampler.forecaster")
+        with self._board.compiling():
+            return load_forecaster(model)
+
     def _load_other(self, id: str) -> "Forecaster":
         self._database.require()
         try:
-            return load_forecaster(self._store.models.get(id))
+            return self._load(self._store.models.get(id))
         except ModelNotFoundError:
             message = "no stored model has this id; see GET /v1/models"
         except ModelError as error:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from starlette.requests import HTTPConnection
 
 from hemocast.settings import Settings, misspelt_settings
+from service.replica.board import Board
 from service.replica.forecasting import Forecasts
 from service.replica.parts import Parts
 from service.replica.watcher import Watcher
@@ -15,20 +16,15 @@ logger = logging.getLogger(__name__)
 
 
 class Runtime(Parts):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, board: Board | None = None) -> None:
+        super().__init__(settings, board)
         self.forecasts = Forecasts(self)
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Start the threads. The model loads in the background, so the probes answer meanwhile."""
-        for given, meant in misspelt_settings().items():
-            logger.warning("%s is not a setting, and is ignored. Did you mean %s?", given, meant)
-        if self.settings.is_open:
-            logger.warning(
-                "OPEN ACCESS: anyone who can reach this service can make, read and delete "
-                "forecasts with no credentials. Keep real patients' data out of it."
-            )
+        if self.board.index == 0:
+            _warn_of(self.settings)
         watcher = Watcher(self)
         self.queue.start()
         watcher.start()
@@ -39,6 +35,16 @@ class Runtime(Parts):
             self.queue.close()
             self.database.close()
             self.store.close()
+
+
+def _warn_of(settings: Settings) -> None:
+    for given, meant in misspelt_settings().items():
+        logger.warning("%s is not a setting, and is ignored. Did you mean %s?", given, meant)
+    if settings.is_open:
+        logger.warning(
+            "OPEN ACCESS: anyone who can reach this service can make, read and delete "
+            "forecasts with no credentials. Keep real patients' data out of it."
+        )
 
 
 def runtime_of(request: HTTPConnection) -> Runtime:

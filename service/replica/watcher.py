@@ -51,8 +51,10 @@ class Watcher:
                 runtime.models.install(starter_model())
         finally:
             if runtime.models.starting:
+                is_last = runtime.board.finish_start()
                 runtime.models.starting = False
-                self._announce()
+                if is_last:
+                    self._announce()
 
     def _connect(self) -> None:
         settings, store = self._runtime.settings, self._runtime.store

@@ -13,6 +13,7 @@ from hemocast.compute.parallel import available_cores
 from hemocast.settings import Settings
 from service.metrics import Metrics
 from service.refusals import unavailable
+from service.replica.board import Board
 
 Result = TypeVar("Result")
 
@@ -41,8 +42,8 @@ class Lane:
         self._backlogs: dict[str, deque[_Job]] = {}
         self._changed = threading.Condition()
         self._closed = False
-        metrics.waiting.labels(name).set_function(lambda: self.waiting)
-        metrics.running.labels(name).set_function(lambda: self.running)
+        metrics.follow(metrics.waiting.labels(name), lambda: self.waiting)
+        metrics.follow(metrics.running.labels(name), lambda: self.running)
 
     def start(self) -> None:
         for _ in range(self.workers):
@@ -120,9 +121,10 @@ class Lane:
 class WorkQueue:
     """Large work has threads of its own, so usual requests never wait behind it."""
 
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        workers = settings.workers or available_cores()
-        size, deadline = settings.queue_size, settings.queue_deadline_seconds
+    def __init__(self, settings: Settings, metrics: Metrics, board: Board | None = None) -> None:
+        share = (board or Board()).share
+        workers = share(settings.workers or available_cores())
+        size, deadline = share(settings.queue_size), settings.queue_deadline_seconds
         self.usual = Lane("usual", workers, size, deadline, metrics)
         self.large = Lane("large", max(1, workers // 2), max(1, size // 4), deadline, metrics)
 

@@ -8,6 +8,7 @@ from hemocast.documents import Liveness, Readiness
 from hemocast.errors import StoreUnavailableError
 from service.http.access import authorize
 from service.http.openapi import ACCESS_STATUSES, problems
+from service.refusals import unavailable
 from service.replica.runtime import runtime_of
 
 router = APIRouter(tags=["Operations"])
@@ -26,7 +27,11 @@ async def ready(request: Request) -> Readiness:
     """A model is loaded and its kernels are warm. A 503 says what is lacking."""
     runtime = runtime_of(request)
     model = runtime.models.forecaster().model
-    can_store = runtime.can_store
+    board = runtime.board
+    if not board.common.has_started:
+        raise unavailable("starting", "The service is loading its model and kernels.")
+    # Whichever process is asked answers for them all.
+    can_store = runtime.can_store and not any(row.cannot_store for row in board.rows)
     if runtime.settings.strict_audit and not can_store:
         raise StoreUnavailableError("Forecasts cannot be stored.")
     return Readiness(model=model.id, database="up" if can_store else "down")
@@ -38,5 +43,6 @@ async def metrics(request: Request) -> Response:
     runtime = runtime_of(request)
     if runtime.settings.protect_metrics:
         await authorize(request, "metrics")
+    runtime.metrics.refresh()
     text = generate_latest(runtime.metrics.registry)
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")

@@ -9,6 +9,8 @@ import pytest
 import yaml
 
 from service.metrics import Metrics
+from service.replica.board import Board
+from service.replica.merged_metrics import AllProcesses
 
 ROOT = Path(__file__).parents[2]
 FILE = ROOT / "deploy/prometheus/service.yaml"
@@ -34,6 +36,7 @@ FAULTS = [
     ),
     ({"hemocast_forecasts_unstored_total": "0x5 1x15"}, ["ForecastsUnstored"]),
     ({"hemocast_active_model_refused": "0x5 1x15"}, ["ModelRefused"]),
+    ({"hemocast_processes_replaced_total": "0x5 1x15"}, ["ProcessReplaced"]),
     ({'up{job="hemocast"}': "1 0x19"}, ["Down"]),
 ]
 
@@ -67,8 +70,9 @@ def test_each_fault_fires_its_alerts_and_no_others(tmp_path):
     assert {f"Hemocast{name}" for _, alerts in FAULTS for name in alerts} == set(RULES)
 
 
-def test_the_rules_use_real_metrics_and_are_documented():
-    exported = {family.name for family in Metrics().registry.collect()}
+def test_the_rules_use_real_metrics_and_are_documented(tmp_path):
+    families = [*Metrics().registry.collect(), *AllProcesses(Board(tmp_path, 2)).collect()]
+    exported = {family.name for family in families}
     manual = (ROOT / "docs/operations.md").read_text("utf-8")
     for name, rule in RULES.items():
         assert set(re.findall(r"(hemocast_\w+?)(?:_total)?\b", rule["expr"])) <= exported

@@ -7,11 +7,12 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 
 from hemocast.documents import ProblemDocument
 from hemocast.settings import Settings
@@ -91,7 +92,7 @@ class Replica:
         with log.open("wb") as stream:
             self.process = subprocess.Popen(
                 [*COMMAND, "serve", "--port", str(port), *arguments],
-                env=clean_environment(**settings),
+                env=clean_environment(**settings) | {"TMPDIR": str(log.parent)},
                 cwd=log.parent,
                 stdout=stream,
                 stderr=stream,
@@ -114,8 +115,22 @@ class Replica:
         return self
 
     def __exit__(self, *exception):
+        self.kill()
+
+    def children(self):
+        """The serving processes, if there are several."""
+        return psutil.Process(self.process.pid).children() if self.process.poll() is None else []
+
+    def family(self):
+        return [psutil.Process(self.process.pid), *self.children()]
+
+    def kill(self):
+        children = self.children()
         self.process.kill()
         self.process.wait()
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
 
 
 def metric(server, name, **labels):

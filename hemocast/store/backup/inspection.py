@@ -26,7 +26,8 @@ class Findings:
 
 def inspect_contents(connection: Connection) -> Findings:
     """Raises `SchemaError` if the database is not Hemocast's, or is of a later release."""
-    revision, counts, faults = None, {}, []
+    revision, counts = None, {}
+    faults: list[str] = []
     try:
         if (revision := revision_of(connection)) is None:
             raise SchemaError("The database or backup holds none of Hemocast's tables.")

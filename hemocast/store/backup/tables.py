@@ -30,4 +30,4 @@ def replace_rows(source: Connection, target: Connection) -> None:
 def _stored_type(part: Column[Any]) -> TypeEngine[Any]:
     """Without the conversion on the way in, which would take a digest of a digest."""
     is_converted = isinstance(part.type, AnyText | Compressed | Digest)
-    return part.type.impl_instance if is_converted else part.type  # type: ignore[attr-defined,no-any-return]
+    return part.type.impl_instance if is_converted else part.type  # type: ignore[attr-defined]
