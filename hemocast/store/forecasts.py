@@ -125,12 +125,12 @@ class Forecasts:
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
         next_position = rows[limit - 1].position if len(rows) > limit else None
-        return Page([_record(row) for row in rows[:limit]], next_position)
+        return Page([from_row(row) for row in rows[:limit]], next_position)
 
     def _one(self, condition: Any) -> StoredForecast | None:
         with self._database.reading() as connection:
             row = connection.execute(select(forecasts).where(condition)).first()
-        return None if row is None else _record(row)
+        return None if row is None else from_row(row)
 
 
 def _scoped(caller: str, key: str) -> str:
@@ -138,7 +138,7 @@ def _scoped(caller: str, key: str) -> str:
     return json.dumps([caller, key])
 
 
-def _record(row: Row[Any]) -> StoredForecast:
+def from_row(row: Row[Any]) -> StoredForecast:
     return StoredForecast(
         id=row.id,
         created_at=row.created_at,

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from hemocast.errors import HemocastError, extras_explained
-from service.cli import audit, cohort, db, keys, models, predict, serve, train, validate
+from service.cli import audit, cohort, db, keys, models, monitor, predict, serve, train, validate
 
 # Rich's tracebacks can print local variables, which hold patients' data.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -37,6 +37,7 @@ app.command()(serve.serve)
 app.command()(predict.predict)
 app.command()(train.train)
 app.command()(validate.validate)
+app.command()(monitor.monitor)
 app.add_typer(cohort.app, name="cohort")
 app.add_typer(models.app, name="models")
 app.add_typer(keys.app, name="keys")

@@ -28,7 +28,7 @@ def list_forecasts(patient_id: PatientId, limit: Limit = 100) -> None:
     """List a patient's forecasts, newest first."""
     with open_store() as store:
         page = store.forecasts.of_patient(patient_id, limit)
-        store.access_log.add(_access("list"), patient_id)
+        store.access_log.add(cli_access("list"), patient_id)
     headings = ["id", "created_at", "caller", "channel", "kind", "model_id"]
     print_table(headings, ([getattr(each, name) for name in headings] for each in page.forecasts))
     if page.next_position is not None:
@@ -80,7 +80,7 @@ def feedback() -> None:
     """Print the feedback on CDS Hooks cards as NDJSON, oldest first."""
     with open_store() as store:
         entries = store.cards.feedback()
-        store.access_log.add(_access("feedback"), None)
+        store.access_log.add(cli_access("feedback"), None)
     for entry in entries:
         print_line(orjson.dumps(entry, option=orjson.OPT_UTC_Z))
 
@@ -94,7 +94,7 @@ def delete(
     if not yes:
         typer.confirm(f"Delete every record of {patient_id}?", abort=True, err=True)
     with open_store() as store:
-        deleted = store.retention.delete_patient(patient_id, _access("delete"))
+        deleted = store.retention.delete_patient(patient_id, cli_access("delete"))
     print(f"Deleted {deleted.forecasts} forecast(s) and {deleted.cards} card(s).")
 
 
@@ -102,11 +102,11 @@ def _fetch(store: "Store", id: str, action: str) -> "StoredForecast":
     stored = store.forecasts.get(id)
     if stored is None:
         raise HemocastError(f"No stored forecast has the id {id!r}.")
-    store.access_log.add(_access(action, id), stored.patient_id)
+    store.access_log.add(cli_access(action, id), stored.patient_id)
     return stored
 
 
-def _access(action: str, forecast_id: str | None = None) -> "Access":
+def cli_access(action: str, forecast_id: str | None = None) -> "Access":
     from hemocast.store.access_log import Access
 
     try:

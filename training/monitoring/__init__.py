@@ -1,0 +1,1 @@
+"""Judging the forecasts that were served against what then happened."""
