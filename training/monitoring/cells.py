@@ -13,6 +13,9 @@ def share(flags: Iterable[object]) -> Document:
     count, total = sum(values), len(values)
     if not total:
         return {"reason": "no discharges"}
-    if total < SMALLEST_CELL or any(0 < part < SMALLEST_CELL for part in (count, total - count)):
+    if total < SMALLEST_CELL:
         return {"reason": SMALL}
+    if any(0 < part < SMALLEST_CELL for part in (count, total - count)):
+        # A fault that strikes nearly every discharge must not read like a rare one.
+        return {"reason": SMALL, "mostly": 2 * count > total}
     return {"count": count, "of": total, "share": rounded(count / total)}

@@ -21,6 +21,8 @@ def over_time(results: Document) -> str | None:
     periods = list(results["feed"])
     figure, grid = panels(2, 2, 2.6, sharex=True)
     (risk, area), (error, band) = grid
+    at_home = "methods" in find(results, "overall", *_AT_HOME[:2])
+    banded, view = (_AT_HOME, "given_state") if at_home else (_ALL_LABS, "unconditional")
     for number, (model, scores) in enumerate(results["models"].items()):
         own = {"color": PALETTE[2 * number % (len(PALETTE) - 1)], "marker": "o", "label": model}
         styles = {SERVED: own}
@@ -38,14 +40,14 @@ def over_time(results: Document) -> str | None:
                 (risk, ("mean_risk", method)),
                 (area, ("readmission_30", "methods", method, "auc")),
                 (error, (*_ALL_LABS, method, "unconditional", "per_patient", "error")),
-                (band, (*_AT_HOME, method, "given_state", "pooled", "coverage_90")),
+                (band, (*banded, method, view, "pooled", "coverage_90")),
             ):
                 _series(axes, rows, path, 0.15 * shift, style)
     _shade(risk, periods, results, ("more_readmissions", "fewer_readmissions"))
     risk.set(title="Readmitted within 30 days: forecast and observed", ylim=(0, None))
     area.set(title="AUC for readmission within 30 days", ylim=(0.3, 1))
     error.set(title="Hemoglobin in the first 30 days: error (g/dL)", ylim=(0, None))
-    band.set(title="Labs at home inside the 90% band", ylim=(min(0.6, band.get_ylim()[0]), 1.01))
+    band.set(title=f"Labs {'at home ' * at_home}inside the 90% band", ylim=(min(0.6, band.get_ylim()[0]), 1.01))
     area.axhline(0.5, **GUIDE)
     band.axhline(0.9, **GUIDE)
     for axes in (risk, band):
@@ -75,6 +77,9 @@ def calibration(results: Document) -> str | None:
     table = find(results, "overall", "readmission_30")
     draw_calibration(groups, {"models": [SERVED, results["candidate"]]}, table)
     groups.set(title="Readmitted within 30 days, by risk", ylabel="Observed share")
+    for axis in (groups.xaxis, groups.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(PercentFormatter(1, decimals=0))
     return finish(figure, grid.flat)
 
 

@@ -10,6 +10,7 @@ from hemocast.rules.stays import DAY
 from hemocast.timeline import CovariateValue
 from sampler.specification import Specification
 from training.monitoring.cells import share
+from training.monitoring.reference import hemoglobin_inputs
 from training.monitoring.served import Served
 from training.validation.estimate import SMALLEST_CELL, Document, rounded
 from training.validation.outcomes import Floats
@@ -23,30 +24,36 @@ WAYS = ("unknown", "lower", "higher")
 
 
 def drift(card: ModelCard, windows: Windows) -> Document:
-    """Each covariate of the model, with a category as one share for each of its levels."""
+    """Each input of the model, with a category as one share for each of its levels."""
     covariates = Specification.model_validate(card.specification["model"]).covariates
+    labs = card.cohort.get("at_discharge", {}).get("hemoglobin", {})
+    sent = {
+        window: [{**each.seen.covariates, **hemoglobin_inputs(each.seen)} for each in served]
+        for window, served in windows.items()
+    }
     rows = {}
-    for name, covariate in covariates.items():
-        summary = card.cohort["covariates"][name]
+    for name, summary in {**labs, **card.cohort["covariates"]}.items():
+        covariate = covariates.get(name)
+        is_share = covariate is not None and covariate.scale is None
         points, shares = np.array(summary["values"]), np.array(summary["shares"])
-        for position, level in enumerate(covariate.levels or (None,)):
+        unknown = summary["missing"] / (summary["known"] + summary["missing"])
+        for position, level in enumerate((covariate and covariate.levels) or (None,)):
             trained = points if level is None else 1.0 * (points == position)
             mean = float(trained @ shares)
             spread = float((trained - mean) ** 2 @ shares) ** 0.5
-            unknown = summary["missing"] / (summary["known"] + summary["missing"])
             row: Document = {
-                "is_share": covariate.scale is None,
+                "is_share": is_share,
                 "training": {"mean": rounded(mean), "unknown": rounded(unknown)},
             }
-            for window, served in windows.items():
-                values = [each.seen.covariates.get(name) for each in served]
+            for window, histories in sent.items():
+                values = [history.get(name) for history in histories]
                 known = _numbers(values, level)
                 row[window] = {
                     "unknown": share(value is None for value in values),
-                    **_against(known, mean, spread, summary["known"], is_share=row["is_share"]),
+                    **_against(known, mean, spread, summary["known"], is_share=is_share),
                 }
             rows[name if level is None else f"{name}: {level}"] = row
-    return {"model": card.id, "covariates": rows}
+    return {"model": card.id, "inputs": rows}
 
 
 def _numbers(values: Sequence[CovariateValue], level: str | None) -> Floats:
@@ -67,16 +74,16 @@ def _against(values: Floats, mean: float, spread: float, size: int, *, is_share:
     return {"mean": rounded(values.mean()), "difference": difference, "marked": marked}
 
 
-def warnings(windows: Windows) -> Document:
-    codes = sorted(
-        {code for served in windows.values() for each in served for code in each.warnings}
-    )
+def warnings(card: ModelCard | None, windows: Windows) -> Document:
+    trained = card.cohort.get("at_discharge", {}).get("warnings") if card else None
+    live = {code for served in windows.values() for each in served for code in each.warnings}
+    unseen = {"reason": "the model does not record it"} if trained is None else {"count": 0, "share": 0.0}
     return {
         code: {
-            name: share(code in each.warnings for each in served)
-            for name, served in windows.items()
+            "training": (trained or {}).get(code, unseen),
+            **{name: share(code in each.warnings for each in served) for name, served in windows.items()},
         }
-        for code in codes
+        for code in sorted(live | set(trained or ()))
     }
 
 

@@ -1,7 +1,7 @@
 """Monitoring from end to end: the content of monitoring.json."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal
@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hemocast import __version__
+from hemocast.card import ModelCard
 from hemocast.errors import ModelNotFoundError
 from hemocast.model import FittedModel
 from hemocast.store import Store
@@ -67,6 +68,7 @@ def monitor(
     stream = to_stream(found.served, found.missed, scope.end)
     alarms = {name: _alarm(signal, scope, scores) for name, signal in watch(stream).items()}
     windows = _windows(found.served)
+    card = _usual_model(store, windows["recent"])
     return {
         "format": FORMAT,
         "hemocast": __version__,
@@ -86,8 +88,8 @@ def monitor(
         **scores,
         "forecasts_not_scored": {why: _count(count) for why, count in found.passed_over.items()},
         "feed": _feed(stream, scope),
-        "drift": _drift(store, windows),
-        "warnings": inputs.warnings(windows),
+        "drift": inputs.drift(card, windows) if card else {"reason": "the model is not in the store"},
+        "warnings": inputs.warnings(card, windows),
         "warehouse": inputs.against_warehouse(windows),
     }
 
@@ -134,12 +136,12 @@ def _windows(served: list[Served]) -> inputs.Windows:
     }
 
 
-def _drift(store: Store, windows: inputs.Windows) -> Document:
-    ((model, _),) = Counter(each.model_id for each in windows["recent"]).most_common(1)
+def _usual_model(store: Store, served: Sequence[Served]) -> ModelCard | None:
+    ((model, _),) = Counter(each.model_id for each in served).most_common(1)
     try:
-        return inputs.drift(store.models.card(model), windows)
+        return store.models.card(model)
     except ModelNotFoundError:
-        return {"reason": f"the model {model} is not in the store"}
+        return None
 
 
 def _count(count: int) -> int | str:

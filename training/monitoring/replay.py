@@ -27,9 +27,9 @@ def replay(
 
 
 def _replay_one(forecaster: Forecaster, served: Served) -> Predictions | InputError:
-    limits = {"max_stays": sys.maxsize, "max_labs": sys.maxsize}
+    rules, any_size = forecaster.model.rules, sys.maxsize
     try:
-        timeline = build_timeline(served.history, rules=forecaster.model.rules, **limits)
+        timeline = build_timeline(served.history, max_stays=any_size, max_labs=any_size, rules=rules)
         forecast = forecaster.forecast(timeline, Options(seed=served.history.options.seed))
     except InputError as refusal:
         return refusal

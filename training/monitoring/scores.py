@@ -102,7 +102,7 @@ def _row(sample: Sample, hidden: frozenset[str]) -> Document:
 
 def _risks(sample: Sample, event: Event, days: int, *, hide: bool = False) -> Document:
     key = f"{event}_{days}"
-    sample = sample.select(np.isfinite(list(sample.risks(key).values())).all(axis=(0, 1)))
+    sample = sample.select(np.isfinite(sum(sample.risks(key).values(), np.zeros((1, 1))))[0])
     if not len(sample.outcomes):
         return {"reason": "the forecasts do not give it"}
     if np.sum(sample.outcomes.followed >= days) < min(ENOUGH_DUE, len(sample.outcomes) / 2):
@@ -120,7 +120,8 @@ def _risks(sample: Sample, event: Event, days: int, *, hide: bool = False) -> Do
     for results in (*table.get("methods", {}).values(), *_pairs(table)):
         for name in ("calibration", "decisions"):
             results.pop(name, None)
-    table.pop("net_benefit_of_alerting_all", None)
+    for name in ("net_benefit_of_alerting_all", "censored"):
+        table.pop(name, None)
     return table
 
 
@@ -156,4 +157,7 @@ def _labs(sample: Sample, start: int, end: int) -> Document:
         tables[name] = lab_table(
             Sample(outcomes, sample.counts, one_view, sample.models), labs, _LAB_SCORES
         )
+        # Where only the readmitted are tested, these would count readmissions.
+        for count in ("patients", "labs"):
+            tables[name].pop(count, None)
     return tables

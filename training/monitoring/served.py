@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from hemocast.errors import InputError
 from hemocast.forecast import Forecast, ReadmissionForecast, Series
 from hemocast.history import History
 from hemocast.rules.stays import DAY
@@ -23,6 +24,7 @@ NEAR = timedelta(days=3)
 NO_STAY = "for a stay that the extract does not show ending alive"
 ANOTHER_TIME = f"starting more than {NEAR.days} days from the discharge"
 TOO_SHORT = "reaching less than 30 days ahead"
+UNREADABLE = "with a history that this release refuses"
 REPEATED = "for a discharge that has a nearer or earlier one"
 
 
@@ -49,7 +51,11 @@ def join(
     """One patient's forecasts, oldest first. The choice among them never looks at an outcome."""
     rivals: dict[Discharge, list[tuple[StoredForecast, Timeline]]] = {}
     for record in stored:
-        seen = record.timeline()
+        try:
+            seen = record.timeline()
+        except InputError:
+            passed_over[UNREADABLE] += 1
+            continue
         discharge = _same_stay(seen, discharges)
         if discharge is None or discharge.member.follow_up.end < seen.as_of - NEAR:
             passed_over[NO_STAY] += 1
@@ -101,7 +107,7 @@ def _choose(discharge: Discharge, rivals: list[tuple[StoredForecast, Timeline]])
 
 def read_answer(forecast: ReadmissionForecast, followed: Timeline) -> Predictions:
     """An answer's risks, and its bands set against the later labs. NaN for what it did not say."""
-    risks = {}
+    risks: dict[str, Floats] = {}
     for event, answers in (("readmission", forecast.readmission), ("death", forecast.death or [])):
         given = {risk.within_days: risk.probability for risk in answers}
         risks |= {f"{event}_{days}": np.array([given.get(days, np.nan)]) for days in HORIZONS}

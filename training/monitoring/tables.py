@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from training.monitoring.inputs import WAYS
 from training.monitoring.scores import SERVED
-from training.validation.estimate import Document, unsupported
+from training.validation.estimate import Document
 from training.validation.headline import find
 from training.validation.report.tables import Cell, Row, Table
 
@@ -19,7 +19,8 @@ _ERROR = ("all_labs", "unconditional", "per_patient", "error")
 _BIAS = ("at_home", "given_state", "per_patient", "bias")
 _BAND = ("at_home", "given_state", "pooled", "coverage_90")
 _LAB_COLUMNS = {
-    "Error": (_ERROR, ".2f"),
+    "Hemoglobin error": (_ERROR, ".2f"),
+    "In 90% band": (("all_labs", "unconditional", "pooled", "coverage_90"), ".0%"),
     "Bias at home": (_BIAS, ".2f"),
     "In 90% band at home": (_BAND, ".0%"),
 }
@@ -110,47 +111,49 @@ def longer(results: Document) -> Table:
     return Table(["", "Observed", "Expected", *_RISK_COLUMNS], rows)
 
 
-def _share(cell: Document, *, counted: bool = False) -> Cell:
+def _percent(share: float) -> str:
+    return "0" if not share else "<1%" if share < 0.005 else f"{share:.0%}"
+
+
+def _share(cell: Document, *, counted: bool = False) -> str:
     if "reason" in cell:
-        return "–" if cell["reason"] == "no discharges" else (unsupported(cell["reason"]), "")
-    if not cell["count"]:
-        return "0"
-    return f"{cell['count']:,} of {cell['of']:,}" if counted else f"{cell['share']:.0%}"
+        return {True: "nearly all", False: "a few", None: "–"}[cell.get("mostly")]
+    return f"{cell['count']:,} of {cell['of']:,}" if counted and cell["count"] else _percent(cell["share"])
 
 
 def feed(results: Document) -> Table:
-    def cell(period: str, name: str) -> Cell:
-        shown = _share(results["feed"][period][name], counted=True)
+    def cell(period: str, name: str) -> str:
         sounded = period in results["alarms"][name]["sounded_in"]
-        return f"▲ {shown}" if sounded and isinstance(shown, str) and shown != "0" else shown
+        return "Alarm: " * sounded + _share(results["feed"][period][name], counted=True)
 
     rows = [[period, *(cell(period, name) for name in FEED)] for period in results["feed"]]
     return Table(["", *FEED.values()], rows)
 
 
+def _mean(cell: Document, trained: float, style: str) -> str:
+    if cell["mean"] is None:
+        return "–"
+    arrow = "▲ " if cell["mean"] > trained else "▼ "
+    return f"{arrow * cell['marked']}{cell['mean']:{style}}"
+
+
 def drift(results: Document) -> Table:
     rows: list[Row] = []
-    for name, row in results["drift"].get("covariates", {}).items():
-        style = ".0%" if row["is_share"] else ".1f"
-        means = [
-            "–"
-            if row[window]["mean"] is None
-            else f"{'▲ ' * row[window]['marked']}{row[window]['mean']:{style}}"
-            for window in WINDOWS
-        ]
+    for name, row in results["drift"].get("inputs", {}).items():
+        style, trained = ".0%" if row["is_share"] else ".1f", row["training"]
+        means = [_mean(row[window], trained["mean"], style) for window in WINDOWS]
         unknown = [_share(row[window]["unknown"]) for window in WINDOWS]
-        trained = row["training"]
-        lacking = f"{trained['unknown']:.0%}" if trained["unknown"] else "0"
-        rows.append([name, format(trained["mean"], style), *means, lacking, *unknown])
+        rows.append([name, format(trained["mean"], style), *means, _percent(trained["unknown"]), *unknown])
     spans = ["training", *(title.lower() for title in WINDOWS.values())]
     return Table(["", *(f"{kind}, {span}" for kind in ("Mean", "Unknown") for span in spans)], rows)
 
 
 def warnings(results: Document) -> Table:
     rows = [
-        [code, *(_share(row[key]) for key in WINDOWS)] for code, row in results["warnings"].items()
+        [code, *(_share(row[key]) for key in ("training", *WINDOWS))]
+        for code, row in results["warnings"].items()
     ]
-    return Table(["", *WINDOWS.values()], rows)
+    return Table(["", "Training", *WINDOWS.values()], rows)
 
 
 def warehouse(results: Document) -> Table:

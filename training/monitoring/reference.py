@@ -1,0 +1,42 @@
+"""What a model keeps of its cohort at discharge, so that live histories can be set beside it."""
+
+import numpy as np
+
+from hemocast.model import FittedModel
+from hemocast.timeline import Timeline
+from sampler.forecast.cautions import covariate_cautions
+from sampler.model.covariates import summarize
+from sampler.specification import Covariate, Scale, Specification
+from training.cohort.member import Cohort
+from training.monitoring.cells import share
+from training.validation.estimate import SMALLEST_CELL, Document
+
+
+def hemoglobin_inputs(timeline: Timeline) -> dict[str, float | None]:
+    values = timeline.lab_values
+    return {
+        "last_hemoglobin": float(values[-1]) if len(values) else None,
+        "hemoglobin_values": float(len(values)),
+    }
+
+
+def at_discharge(cohort: Cohort, model: FittedModel) -> Document:
+    """Aggregates only, for the model's card."""
+    specification = Specification.model_validate(model.specification["model"])
+    timelines = [member.timeline_at(0) for member in cohort.members]
+    codes = [
+        {notice.code for notice in (*each.warnings, *covariate_cautions(specification, each))}
+        for each in timelines
+    ]
+    rows = [hemoglobin_inputs(each) for each in timelines]
+    columns = {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
+    return {
+        "hemoglobin": {
+            name: summarize(NUMBER, column)
+            for name, column in columns.items()
+            if np.isfinite(column).sum() >= SMALLEST_CELL
+        },
+        "warnings": {
+            code: share(code in found for found in codes) for code in sorted(set().union(*codes))
+        },
+    }
