@@ -6,7 +6,7 @@ LOWEST ?= $(OUT)/lowest
 TESTS ?= -n auto --maxprocesses 4
 MIMIC ?= $(HEMOCAST_TEST_DATA)/mimic-iv-demo
 
-.PHONY: demo test check format lock starter evidence real-evidence bench bench-fit \
+.PHONY: demo test check format lock starter evidence real-evidence monitoring-evidence bench bench-fit \
 	test-slow test-lowest calibration soak fuzz image-test
 
 demo: $(VENV)/.serving
@@ -67,6 +67,9 @@ evidence: $(VENV)/.developing
 # For one cohort, or other settings: make real-evidence ARGS="transplant --spec site.toml --min-ess 100"
 real-evidence: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.real_evidence $(ARGS) --out $(OUT)
+
+monitoring-evidence: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.monitoring
 
 bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks.speed

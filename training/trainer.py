@@ -8,6 +8,7 @@ from hemocast.model import FittedModel
 from sampler.specification import Specification
 from training.cohort.member import Cohort
 from training.fit import FitOptions, FitProgress, fit
+from training.monitoring.reference import at_discharge
 
 _WORST_SHOWN = 5
 _SYNTHETIC_NOTICE = "A demonstration, fitted to synthetic patients. Not for clinical decisions."
@@ -27,6 +28,7 @@ def train_model(
         timelines, specification, options, has_death_data=cohort.has_death_data, report=report
     )
     summary = {**model.cohort, "source": cohort.source, "synthetic": cohort.synthetic}
+    summary["at_discharge"] = at_discharge(cohort, model)
     model = replace(model, cohort=summary, credit=cohort.credit)
     if cohort.synthetic:
         return replace(model, intended_use="demonstration", notice=_SYNTHETIC_NOTICE)

@@ -5,6 +5,7 @@ resources:
   - settings.yaml
   - deployment.yaml
   - service.yaml
+  - monitoring.yaml
   - training.yaml
 images:
   - name: hemocast

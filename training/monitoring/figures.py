@@ -47,7 +47,10 @@ def over_time(results: Document) -> str | None:
     risk.set(title="Readmitted within 30 days: forecast and observed", ylim=(0, None))
     area.set(title="AUC for readmission within 30 days", ylim=(0.3, 1))
     error.set(title="Hemoglobin in the first 30 days: error (g/dL)", ylim=(0, None))
-    band.set(title=f"Labs {'at home ' * at_home}inside the 90% band", ylim=(min(0.6, band.get_ylim()[0]), 1.01))
+    band.set(
+        title=f"Labs {'at home ' * at_home}inside the 90% band",
+        ylim=(min(0.6, band.get_ylim()[0]), 1.01),
+    )
     area.axhline(0.5, **GUIDE)
     band.axhline(0.9, **GUIDE)
     for axes in (risk, band):

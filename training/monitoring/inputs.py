@@ -77,11 +77,18 @@ def _against(values: Floats, mean: float, spread: float, size: int, *, is_share:
 def warnings(card: ModelCard | None, windows: Windows) -> Document:
     trained = card.cohort.get("at_discharge", {}).get("warnings") if card else None
     live = {code for served in windows.values() for each in served for code in each.warnings}
-    unseen = {"reason": "the model does not record it"} if trained is None else {"count": 0, "share": 0.0}
+    unseen = (
+        {"reason": "the model does not record it"}
+        if trained is None
+        else {"count": 0, "share": 0.0}
+    )
     return {
         code: {
             "training": (trained or {}).get(code, unseen),
-            **{name: share(code in each.warnings for each in served) for name, served in windows.items()},
+            **{
+                name: share(code in each.warnings for each in served)
+                for name, served in windows.items()
+            },
         }
         for code in sorted(live | set(trained or ()))
     }

@@ -88,7 +88,9 @@ def monitor(
         **scores,
         "forecasts_not_scored": {why: _count(count) for why, count in found.passed_over.items()},
         "feed": _feed(stream, scope),
-        "drift": inputs.drift(card, windows) if card else {"reason": "the model is not in the store"},
+        "drift": inputs.drift(card, windows)
+        if card
+        else {"reason": "the model is not in the store"},
         "warnings": inputs.warnings(card, windows),
         "warehouse": inputs.against_warehouse(windows),
     }

@@ -11,6 +11,9 @@ from training.cohort.member import Cohort
 from training.monitoring.cells import share
 from training.validation.estimate import SMALLEST_CELL, Document
 
+# To `summarize`, any scale says that a column is a number.
+_NUMBER = Covariate(scale=Scale(low=0, high=1))
+
 
 def hemoglobin_inputs(timeline: Timeline) -> dict[str, float | None]:
     values = timeline.lab_values
@@ -32,7 +35,7 @@ def at_discharge(cohort: Cohort, model: FittedModel) -> Document:
     columns = {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
     return {
         "hemoglobin": {
-            name: summarize(NUMBER, column)
+            name: summarize(_NUMBER, column)
             for name, column in columns.items()
             if np.isfinite(column).sum() >= SMALLEST_CELL
         },

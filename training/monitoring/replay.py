@@ -29,7 +29,9 @@ def replay(
 def _replay_one(forecaster: Forecaster, served: Served) -> Predictions | InputError:
     rules, any_size = forecaster.model.rules, sys.maxsize
     try:
-        timeline = build_timeline(served.history, max_stays=any_size, max_labs=any_size, rules=rules)
+        timeline = build_timeline(
+            served.history, max_stays=any_size, max_labs=any_size, rules=rules
+        )
         forecast = forecaster.forecast(timeline, Options(seed=served.history.options.seed))
     except InputError as refusal:
         return refusal

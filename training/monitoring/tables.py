@@ -118,7 +118,11 @@ def _percent(share: float) -> str:
 def _share(cell: Document, *, counted: bool = False) -> str:
     if "reason" in cell:
         return {True: "nearly all", False: "a few", None: "–"}[cell.get("mostly")]
-    return f"{cell['count']:,} of {cell['of']:,}" if counted and cell["count"] else _percent(cell["share"])
+    return (
+        f"{cell['count']:,} of {cell['of']:,}"
+        if counted and cell["count"]
+        else _percent(cell["share"])
+    )
 
 
 def feed(results: Document) -> Table:
@@ -143,7 +147,9 @@ def drift(results: Document) -> Table:
         style, trained = ".0%" if row["is_share"] else ".1f", row["training"]
         means = [_mean(row[window], trained["mean"], style) for window in WINDOWS]
         unknown = [_share(row[window]["unknown"]) for window in WINDOWS]
-        rows.append([name, format(trained["mean"], style), *means, _percent(trained["unknown"]), *unknown])
+        rows.append(
+            [name, format(trained["mean"], style), *means, _percent(trained["unknown"]), *unknown]
+        )
     spans = ["training", *(title.lower() for title in WINDOWS.values())]
     return Table(["", *(f"{kind}, {span}" for kind in ("Mean", "Unknown") for span in spans)], rows)
 
