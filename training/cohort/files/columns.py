@@ -91,7 +91,7 @@ def name_columns(
     if layout.takes("age") and not present & {"age", "birth_date"}:
         missing.append("age or birth_date")
     if missing:
-        message = f"has no {' column, and no '.join(missing)} column"
+        message = f"has no {', '.join(missing)} column"
     elif layout.takes("index") and not present & {"icu_days", "index"}:
         message = "has no icu_days or index column, so no stay is known to have intensive care"
     else:

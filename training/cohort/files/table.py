@@ -39,7 +39,7 @@ def column_key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower())
 
 
-def listed(headings: Iterable[str], most: int = 30) -> str:
+def listed(headings: Iterable[str], most: int = 60) -> str:
     names = [printable(heading, 40) for heading in headings if heading]
     return ", ".join(names[:most]) + (", …" if len(names) > most else "")
 

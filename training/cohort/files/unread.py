@@ -11,10 +11,10 @@ from training.cohort.files.times import readings
 
 _MOST_VALUES = 500
 _ROW_LABELS = re.compile(r"(unnamed\d+|indexlevel0)?")
-_IGNORE = "list it under ignore in the file of --columns"
 
 # Without one of these fields, every patient would pass for alive, followed, or measured in g/dL.
 _HEADING_SIGNS = {
+    "died": r"outcome|disposition|\bdied|\bdead|deceas|expir|mortal",
     "death_date": r"death|\bdied|\bdead|deceas|expir|mortal|\bdod\b|vital|sterbe|\btod|d[eé]c[eè]s",
     "follow_up_end": r"follow|censor|\bfu\b",
     "unit": r"^(\w+ )?(result|value|lab|ref|reference|hb|hgb) units?$|^units?\b|uom|einheit",
@@ -76,7 +76,8 @@ def _suspicions(
     heading: str, values: set[str], fields: Collection[str], absent: Collection[str]
 ) -> Iterator[str]:
     words = snake_case(heading).replace("_", " ")
-    meant = [nearest_name(heading, absent)]
+    # Among the dozens of headings in a table of admissions, some are like ours by chance.
+    meant = [nearest_name(heading, absent, 0.8 if "died" in fields else 0.6)]
     meant += [name for name, sign in _HEADING_SIGNS.items() if re.search(sign, words)]
     meant += [name for name, sign in _VALUE_SIGNS.items() if _matching(sign, values)]
     # In any language, a date that only some patients have is likely that of their death.
@@ -86,13 +87,13 @@ def _suspicions(
         if name in absent:
             yield (
                 f"is not a column of this table; did you mean '{name}'? "
-                f"If so, rename it; if not, remove it or {_IGNORE}"
+                "If so, rename it or say so with --columns; if not, remove it or ignore it there"
             )
     for field, sign, trouble in _FOREIGN_ROWS:
         if field in fields and (value := _matching(sign, values)):
             yield (
-                f"{trouble}, such as {quote(value)}; choose the rows to read with keep, "
-                f"or {_IGNORE}"
+                f"{trouble}, such as {quote(value)}; in the file of --columns, choose the rows to "
+                "keep, or ignore this column"
             )
 
 

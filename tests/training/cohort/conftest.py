@@ -1,0 +1,1 @@
+from tests.training.cohort.reading import small  # noqa: F401
