@@ -1,4 +1,4 @@
-"""The progress of long work, as one line on standard error."""
+"""The progress of long work, as one line on standard error, and remarks on it."""
 
 import math
 import sys
@@ -31,3 +31,9 @@ def progress_line(shown: bool = True) -> Iterator[Callable[[str], None]]:
     finally:
         if in_place and width:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def tell(*remarks: str) -> None:
+    """What was assumed or left out is never silenced along with the progress."""
+    for remark in remarks:
+        print(remark, file=sys.stderr)

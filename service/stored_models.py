@@ -34,14 +34,20 @@ def resolve_id(store: "Store", given: str | None) -> str:
 
 
 def find_model(given: str | None) -> "FittedModel":
-    """The starter model, an exported file, or a stored one. Looking creates no database."""
+    """The starter model, an exported file, or a stored one."""
     from hemocast.archive import read_model, starter_model
-    from hemocast.settings import load_settings
 
     if given == "starter":
         return starter_model()
     if given and (Path(given).is_file() or given.endswith(".hemocast")):
         return read_model(given)
+    return stored_model(given)
+
+
+def stored_model(given: str | None) -> "FittedModel":
+    """By its id, or the active one. Looking creates no database."""
+    from hemocast.settings import load_settings
+
     url = load_settings().database_url
     if url.startswith("sqlite:///") and not Path(url.removeprefix("sqlite:///")).exists():
         raise NoActiveModelError(NO_MODEL)

@@ -89,7 +89,7 @@ def test_the_tutorials_commands_run(tmp_path):
     assert answer["model"]["id"] in printed
     assert "synthetic" in answer["model"]["notice"]
     assert answer["model"]["id"] in (tmp_path / "forecast.html").read_text("utf-8")
-    assert (tmp_path / "results" / "report.html").exists()
+    assert all((tmp_path / folder / "report.html").exists() for folder in ("fit", "results"))
     for row in ("Error", "Labs in the 90% band", "30-day readmission: mean risk"):
         assert f"| {row} |" in page
         assert row in printed

@@ -3,23 +3,24 @@
 import os
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from hemocast.errors import HemocastError, NoActiveModelError
+from hemocast.errors import HemocastError
+from service.cli.cohort_options import read_options, reads_cohort
 from service.cli.console import console, print_line, say
-from service.cli.database import open_store
-from service.cli.models import resolve_id
-from service.messages import NO_MODEL
+from service.stored_models import find_model, stored_model
 
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
     from hemocast.settings import Settings
     from service.cli.inputs import Input
     from service.cli.predictor import Predictor
+    from training.cohort.options import ReadOptions
 
 # A cluster spends about a millisecond on each task, which a chunk of forecasts dwarfs.
 _CLUSTER_CHUNK = 16
@@ -30,11 +31,13 @@ def _override(meaning: str) -> Any:
     return typer.Option(help=meaning, rich_help_panel="Overriding each history's own")
 
 
+@reads_cohort(without=("date_order", "transfer_gap_hours"))
 def predict(
     file: Annotated[
         Path,
         typer.Argument(
-            help="A history, a FHIR Bundle, or NDJSON of many; maybe gzipped. - is standard input."
+            help="A history, a FHIR Bundle, or NDJSON of many; maybe gzipped. - is standard input. "
+            "With --table, a cohort."
         ),
     ],
     demo: Annotated[bool, typer.Option("--demo", help="Use the starter model.")] = False,
@@ -58,6 +61,16 @@ def predict(
     date_order: Annotated[
         Literal["dmy", "mdy"] | None, _override("How to read 01/02/2026.")
     ] = None,
+    table: Annotated[
+        Path | None,
+        typer.Option(help="Write a row for each patient of a cohort: .csv or .parquet."),
+    ] = None,
+    cutoff: Annotated[
+        float | None,
+        typer.Option(help="With --table, the day after discharge to forecast from. Default: 0."),
+    ] = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Forecast with no server, and store nothing. JSON goes to standard output.
 
@@ -71,6 +84,30 @@ def predict(
     if demo and model:
         raise typer.BadParameter("give either --demo or --model")
     settings = load_settings()
+    if table:
+        from service.cli.table import predict_table
+
+        if plot or as_of or history_start or encounter:
+            message = (
+                "--table takes --cutoff, and no --plot, --as-of, --history-start or --encounter"
+            )
+            raise typer.BadParameter(message)
+        predict_table(
+            _model(settings, demo, model, None),
+            file,
+            replace(reading, date_order=date_order),
+            table,
+            cutoff or 0,
+            _given(horizon_days=horizon_days, trajectories=trajectories, seed=seed),
+            risk_only=risk_only,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        return
+    if file.is_dir():
+        raise HemocastError(f"{file} is a folder. To forecast a cohort, add --table FILE.csv")
+    if cutoff is not None or reading != read_options():
+        raise typer.BadParameter("--cutoff and the options for reading a cohort need --table")
     with open_input(file, settings.max_body_bytes, settings.max_depth) as given:
         if plot and (given.many or risk_only):
             raise HemocastError("--plot draws one full forecast: give one history, no --risk-only.")
@@ -107,17 +144,14 @@ def _given(**values: object) -> dict[str, object]:
 
 
 def _model(settings: "Settings", demo: bool, asked: str | None, own: str | None) -> "FittedModel":
-    from hemocast.archive import read_model, starter_model
+    from hemocast.archive import starter_model
 
-    if asked and (Path(asked).is_file() or asked.endswith(".hemocast")):
-        return read_model(asked)
     if demo or (settings.demo and not asked):
         return starter_model()
-    url = settings.database_url
-    if url.startswith("sqlite:///") and not Path(url.removeprefix("sqlite:///")).exists():
-        raise NoActiveModelError(NO_MODEL)
-    with open_store() as store:
-        return store.models.get(resolve_id(store, asked or own))
+    if asked:
+        return find_model(asked)
+    # A history names a stored model, and never a file.
+    return stored_model(own)
 
 
 def _predict_one(predictor: "Predictor", document: object, plot: Path | None) -> None:
