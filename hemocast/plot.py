@@ -30,9 +30,9 @@ def plot_forecast(forecast: Any) -> Figure:
     for axes in (course, risks):
         axes.set_xlabel(f"Days from {forecast.as_of:%Y-%m-%d}")
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(frameon=False, fontsize="small")
-    if forecast.model.notice:
-        notice = textwrap.fill(forecast.model.notice, 120)
+        axes.legend(frameon=False, fontsize="small", ncols=4, loc=(0, 1.02))
+    cautions = [forecast.model.notice, *(warning.for_clinician for warning in forecast.warnings)]
+    if notice := "\n".join(textwrap.fill(text, 130) for text in cautions if text):
         figure.suptitle(notice, color=ORANGE, fontsize="medium", parse_math=False)
     return figure
 
@@ -69,6 +69,6 @@ def _draw_risks(axes: Axes, forecast: Any) -> None:
         if curve is not None:
             axes.plot(trajectory.day, curve, color=colour, label=label)
             for risk in risks:
-                axes.vlines(risk.within_days, risk.lower, risk.upper, color=colour, lw=1)
+                axes.plot([risk.within_days] * 2, [risk.lower, risk.upper], "_-", c=colour, lw=0.7)
     axes.set(ylabel="Chance by then, with 90% intervals", ylim=(0, 1.01))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

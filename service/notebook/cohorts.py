@@ -69,12 +69,7 @@ def _options(given: dict[str, Any]) -> "ReadOptions":
 
 
 def _announced(cohort: "Cohort", name: str) -> "Cohort":
-    from training.cohort.left_out import write_left_out
-
     tell(*cohort.notes)
     tell(*(f"Patients left out, {reason}: {n:,}." for reason, n in cohort.excluded.items()))
-    if cohort.options.left_out:
-        write_left_out(cohort.options.left_out, cohort.left_out)
-    if not cohort.members:
-        raise InputError(Problem(name, "has no patient who meets the inclusion rules"))
+    cohort.require_members(name)
     return cohort
