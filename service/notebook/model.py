@@ -44,14 +44,16 @@ class Model(FittedModel):
         as_of: date | str | None = None,
         options: Options | Mapping[str, Any] | None = None,
     ) -> Forecast:
-        """The service's forecast for a history, a FHIR Bundle, or a JSON file of either.
+        """The service's forecast for a history, a FHIR Bundle, or the JSON text or file of either.
 
         `as_of` and `options` override the history's own.
         """
         from sampler.forecaster import Forecaster
 
         settings = load_settings()
-        if isinstance(history, str | os.PathLike):
+        if isinstance(history, str) and history.lstrip().startswith("{"):
+            history = history.encode()
+        elif isinstance(history, str | os.PathLike):
             history = Path(history).read_bytes()
         document = load_json(history) if isinstance(history, bytes) else to_plain(history)
         given = {"as_of": to_plain(as_of), "options": _stated(options) or None}

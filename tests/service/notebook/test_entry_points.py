@@ -57,7 +57,8 @@ def test_nullable_pandas_and_polars_read_as_the_folder_does(folder):
 def test_predict_gives_the_commands_forecast(hemocast, name):
     path, model = EXAMPLES / name, package.load_model("starter")
     (expected,) = hemocast("predict", path, "--demo", "--seed", 7).lines()
-    for history in (path, path.read_bytes(), json.loads(path.read_text("utf-8"))):
+    text = path.read_text("utf-8")
+    for history in (path, text, text.encode(), json.loads(text)):
         forecast = model.predict(history, options=package.Options(seed=7))
         assert json.loads(serialize(forecast)) == expected
     assert not Path("hemocast.db").exists()
