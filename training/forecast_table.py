@@ -16,7 +16,9 @@ from hemocast.parsing.explain import explain
 from hemocast.timeline import WINDOW_DAYS
 from sampler.forecast.preparation import RISK_DAYS
 from sampler.forecaster import Forecaster
+from training.cohort.checks import check_cohort
 from training.cohort.member import Cohort, Member
+from training.validation.candidates import specification_of
 
 Row = dict[str, Any]
 
@@ -34,6 +36,8 @@ class ForecastTable:
     columns: Mapping[str, type]
     rows: list[Row]
     """Each has every column, with None for what a patient lacks."""
+    doubts: tuple[str, ...]
+    """About columns of the cohort that look wrong."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,10 @@ def forecast_table(
     """Forecast each patient from what was known `cutoff` days after the index discharge."""
     if not 0 <= cutoff <= WINDOW_DAYS:
         raise InputError(Problem("cutoff", f"must be a day from 0 to {WINDOW_DAYS:g}"))
-    members = cohort.under(model.rules).members
+    cohort = cohort.under(model.rules)
+    members, checks = cohort.members, check_cohort(cohort, specification_of(model))
+    # Today's discharges have no follow-up yet, and need none.
+    checks.require(outcomes=False)
     request = _Request(Forecaster(model), float(cutoff), options, risk_only)
     chunks = (members[first : first + _CHUNK] for first in range(0, len(members), _CHUNK))
     rows: list[Row] = []
@@ -85,11 +92,12 @@ def forecast_table(
             progress(f"Forecasting patient {len(rows):,} of {len(members):,}")
     numbers = next((row for row in rows if row["reason"] is None), None)
     if numbers is None:
-        cause = rows[0]["reason"] if rows else "it has none"
+        cause = rows[0]["reason"]
         raise InputError(Problem("cohort", f"no patient got a forecast; the first: {cause}"))
     columns = _FIRST | {name: float for name in numbers if name not in _FIRST | _LAST} | _LAST
     labels = {"model": model.id, "intended_use": model.intended_use}
-    return ForecastTable(columns, [dict.fromkeys(columns) | row | labels for row in rows])
+    rows = [dict.fromkeys(columns) | row | labels for row in rows]
+    return ForecastTable(columns, rows, checks.doubts)
 
 
 def _rows(request: _Request, members: tuple[Member, ...]) -> list[Row]:

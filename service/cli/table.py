@@ -49,6 +49,8 @@ def predict_table(
         write(table, draft := Path(private) / "table")
         draft.chmod(0o600)
         draft.replace(out)
+    for doubt in table.doubts:
+        say(doubt)
     answered = sum(row["reason"] is None for row in table.rows)
     say(f"{answered:,} of {len(table.rows):,} patients got a forecast on day {cutoff:g}.")
     if answered < len(table.rows):

@@ -97,6 +97,7 @@ class Model(FittedModel):
                 scheduler=scheduler,
                 progress=show,
             )
+        tell(*table.doubts)
         kinds = {float: "float64", datetime: "datetime64[us, UTC]"}
         types = {name: kinds[kind] for name, kind in table.columns.items() if kind in kinds}
         return pd.DataFrame(table.rows).astype(types)

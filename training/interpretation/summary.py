@@ -27,7 +27,7 @@ def summarize(model: FittedModel) -> str:
         ("Caution", model.notice),
         ("Cohort", _cohort(model.cohort)),
         ("Fit", convergence(model.diagnostics)),
-        *_notes(model.cohort.get("notes", [])),
+        *_notes([*model.cohort.get("notes", []), *model.cohort.get("checks", [])]),
         ("Validation", _validation(model.validation)),
         *_clearest_effects(model),
     ]
@@ -80,7 +80,7 @@ def _notes(notes: list[str]) -> Iterator[tuple[str, str]]:
     for note in notes[:_NOTES_SHOWN]:
         yield "Note", textwrap.shorten(note, 2 * (_WIDTH - _INDENT) - 20, placeholder=" ...")
     if len(notes) > _NOTES_SHOWN:
-        yield "", f"The whole card has {len(notes)} notes."
+        yield "", f"The whole card has {len(notes)} notes and checks."
 
 
 def _validation(validation: Mapping[str, Any] | None) -> str:

@@ -82,6 +82,15 @@ def test_a_bad_request_writes_nothing(predict, arguments, code, message):
     assert [path.name for path in Path().iterdir()] == ["cohort"]
 
 
+def test_a_column_in_the_wrong_unit_gets_no_forecasts(predict):
+    labs = pd.read_csv("cohort/hemoglobin.csv", dtype={"patient_id": str}).drop(columns="unit")
+    molar = labs.assign(value=(labs["value"] * 0.6206).clip(lower=3).round(1))
+    molar.to_csv("cohort/hemoglobin.csv", index=False)
+    assert "mmol/L" in predict("--table", "day.csv", code=1).err
+    predict("--table", "day.csv", "--unit", "mmol/L", "--trajectories", 100)
+    assert pd.read_csv("day.csv")["hemoglobin_7"].median() > 9
+
+
 def test_a_cohorts_option_is_not_ignored_for_a_history(hemocast):
     Path("history.json").write_text("{}")
     assert "--table" in hemocast("predict", "history.json", "--demo", "--unit", "g/L", code=2).err

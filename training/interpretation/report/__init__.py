@@ -7,6 +7,7 @@ import numpy as np
 from hemocast.errors import InputError, Problem
 from hemocast.model import FittedModel
 from sampler.forecast.preparation import read_posterior
+from training.cohort.describe import describe
 from training.cohort.member import Cohort, Member
 from training.interpretation import learning
 from training.interpretation.checks.futures import future_checks
@@ -72,6 +73,7 @@ def render_report(
     return template.render(
         model=model,
         cohort=cohort,
+        described=describe(cohort, posterior.structure.specification),
         cautions=[*_of_another_cohort(model, cohort), *cautions(model)],
         convergence=convergence(model.diagnostics),
         has_chains=draws.divergent is not None,

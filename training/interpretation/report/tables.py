@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from training.cohort.describe import describe
-from training.cohort.member import Cohort
+from training.cohort.describe import Description
 from training.interpretation.checks.check import Check
 from training.interpretation.effects import Effect
 from training.validation.report.tables import Row, Table
@@ -15,16 +14,20 @@ def _number(value: float) -> str:
     return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.3g}").replace("-", "−")
 
 
-def inclusion(cohort: Cohort) -> Table:
-    rows = [(f"Left out: {reason}", f"{count:,}") for reason, count in cohort.excluded.items()]
-    if skipped := sum(entry.kind == "row" for entry in cohort.left_out):
-        rows.append(("Faulty rows skipped", f"{skipped:,}"))
-    return Table(("Measure", "In the cohort"), [*rows, *describe(cohort).summary])
+def inclusion(described: Description) -> Table:
+    rows: list[Row] = []
+    for table, fates in groupby(described.rows, key=lambda row: row[0]):
+        rows += [(table,), *(row[1:] for row in fates)]
+    return Table(("Rows", "Count"), rows)
 
 
-def covariates(cohort: Cohort, fitted: Mapping[str, Any]) -> Table:
+def summary(described: Description) -> Table:
+    return Table(("Measure", "In the cohort"), described.summary)
+
+
+def covariates(described: Description, fitted: Mapping[str, Any]) -> Table:
     """Only the model's own: the commonest values of another column might be patients' names."""
-    rows = [row for row in describe(cohort).covariates if row[0] in fitted]
+    rows = [row for row in described.covariates if row[0] in fitted]
     return Table(("Covariate", "Values", "Unknown"), rows)
 
 
