@@ -61,11 +61,11 @@ class Metrics:
             gauge.set(value())
 
     def show_active(self, *labels: str) -> None:
-        if self._is_shared and self._active:
+        if not self._is_shared:
+            self.active_model.clear()
+        elif self._active:
             # A series cannot be taken out of its file, so `AllProcesses` leaves out those at 0.
             self._active.set(0)
-        else:
-            self.active_model.clear()
         self._active = self.active_model.labels(*labels)
         self._active.set(1)
 

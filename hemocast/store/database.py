@@ -37,9 +37,17 @@ class Database:
         """Why a write failed, until `probe_writes` has shown that they succeed again."""
         self.damage: str | None = None
         """What SQLite said on meeting a damaged page. Only a restore mends that."""
+        self._writes_begun: dict[object, float] = {}
         self._timeout = timeout
         # SQLite has one writer. Threads take turns here, since its own waiting is by long sleeps.
         self._writer = threading.Lock()
+
+    @property
+    def takes_writes(self) -> bool:
+        """No write has failed, none is stuck, as behind a lock, and no damage has been met."""
+        begun = min(self._writes_begun.copy().values(), default=math.inf)
+        is_stuck = time.monotonic() - begun > self._timeout
+        return not (self.write_failure or is_stuck or self.damage)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -49,12 +57,15 @@ class Database:
     @contextmanager
     def writing(self, *, exclusive: bool = False) -> Iterator[Connection]:
         """One transaction. Exclusive ones run one at a time, across all processes."""
+        self._writes_begun[write := object()] = time.monotonic()
         try:
             with self._transaction(exclusive) as connection:
                 yield connection
         except StoreUnavailableError as error:
             self.write_failure = str(error)
             raise
+        finally:
+            del self._writes_begun[write]
 
     @contextmanager
     def _transaction(self, exclusive: bool) -> Iterator[Connection]:

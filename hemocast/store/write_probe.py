@@ -14,13 +14,13 @@ _PROOF_BYTES = 2**18
 _BLANK = dict.fromkeys(("caller", "channel", "kind", "model_id", "seed", "release"), "")
 
 
-def probe_writes(database: Database) -> None:
+def probe_writes(database: Database, *, large: bool = False) -> None:
     """Write a row that no one else ever sees, or raise `StoreUnavailableError`.
 
     Only this clears `database.write_failure`.
     """
     failure, id = database.write_failure, f"probe-{uuid.uuid4()}"
-    filling = os.urandom(_PROOF_BYTES if failure else 0)
+    filling = os.urandom(_PROOF_BYTES if failure or large else 0)
     row = {**_BLANK, "id": id, "created_at": now(), "history": b"", "answer": filling}
     with database.writing() as connection:
         connection.execute(insert(forecasts), row)

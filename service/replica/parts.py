@@ -50,6 +50,4 @@ class Parts:
 
     @property
     def can_store(self) -> bool:
-        """Whether the database answers, takes writes and has shown no damage."""
-        database = self.store.database
-        return self.database.available and not (database.write_failure or database.damage)
+        return self.database.available and self.store.database.takes_writes

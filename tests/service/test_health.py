@@ -79,6 +79,16 @@ def test_an_idle_service_notices_a_read_only_database(start_server, monkeypatch,
         assert owner.execute("SELECT count(*) FROM forecasts").fetchone() == (0,)
 
 
+def test_a_write_that_is_stuck_counts_as_down_though_reads_go_on(start_server, history):
+    url = postgres().new_database()
+    server = start_server(database_url=url, database_timeout_seconds=0.5)
+    with psycopg.connect(url) as other:
+        other.execute("LOCK TABLE forecasts IN SHARE MODE")
+        assert server.client.post("/v1/readmission-risk", json=history).json()["id"] is None
+        eventually(lambda: server.runtime.database.available and health(server) == DOWN)
+    eventually(lambda: health(server) == UP)
+
+
 def test_a_damaged_file_counts_as_down_once_it_is_met(start_server):
     url = start_server().runtime.settings.database_url
     path = url.removeprefix("sqlite:///")

@@ -96,6 +96,7 @@ def test_the_start_is_announced_once_and_when_both_have_their_model(pair):
     messages = [entry["message"].split(":")[0] for entry in pair.entries()]
     assert messages[: messages.index("Ready")].count("Model loaded") == 2
     assert messages.count("Ready") == messages.count("OPEN ACCESS") == 1
+    assert sum(entry["level"] in ("warning", "error") for entry in pair.entries()) == 1
 
 
 def test_a_new_connection_goes_where_there_are_fewest(pair, clients):

@@ -22,7 +22,7 @@ def check(database: Database) -> Findings:
         findings = inspect_contents(connection)
     if findings.revision == REVISIONS[-1] and not findings.faults:
         try:
-            probe_writes(database)
+            probe_writes(database, large=True)
         except StoreUnavailableError as error:
             return replace(findings, faults=[f"A forecast cannot be stored. {error}"])
     return findings
