@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from hemocast.errors import InputError, Problem
 from hemocast.parsing import fields
 from hemocast.parsing.explain import explain
-from hemocast.parsing.text import load_json
+from hemocast.parsing.text import decode, load_json
 
 FILE_NAME = "cohort.json"
 
@@ -32,17 +32,25 @@ def amended(provenance: Provenance, **changes: object) -> Provenance:
         raise InputError(explain(error, Provenance)) from None
 
 
-def read_provenance(folder: Path) -> Provenance:
+def read_provenance(folder: Path, encoding: str | None = None) -> Provenance:
     path = folder / FILE_NAME
     if not path.exists():
         return Provenance()
     try:
-        return Provenance.model_validate(load_json(path.read_bytes()))
+        return Provenance.model_validate(load_json(_text(path.read_bytes(), encoding)))
     except ValidationError as error:
         problems = tuple(explain(error, Provenance))
     except InputError as error:
         problems = error.problems
     raise InputError(Problem(FILE_NAME, str(problem)) for problem in problems)
+
+
+def _text(data: bytes, encoding: str | None) -> str:
+    """UTF-8, as Hemocast writes it, whatever code page the tables beside it have."""
+    try:
+        return decode(data, "utf-8")
+    except InputError:
+        return decode(data, encoding)
 
 
 def write_provenance(folder: Path, provenance: Provenance) -> None:

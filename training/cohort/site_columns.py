@@ -1,6 +1,7 @@
 """The columns file: what a site calls its tables, columns and values."""
 
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -20,7 +21,7 @@ class Column:
 
     heading: str | None
     values: Mapping[str, str] = field(default_factory=dict)
-    """The site's codes, casefolded, and what each means."""
+    """The site's codes, folded, and what each means."""
     constant: str | None = None
     factor: float = 1.0
     clock: str | None = None
@@ -36,10 +37,10 @@ class Section:
     file: str | None = None
     sheet: str | None = None
     missing: frozenset[str] = frozenset()
-    """The site's own words for a blank, casefolded."""
+    """The site's own words for a blank, folded."""
     decimal: str | None = None
     keep: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    """Only rows that have one of these values, casefolded, under each heading are read."""
+    """Only rows that have one of these values, folded, under each heading are read."""
     inherited: frozenset[str] = frozenset()
     """The fields that are named above every table, and not for this one."""
 
@@ -69,6 +70,11 @@ class SiteColumns:
         """The site's heading for each field that it names."""
         columns = self.section(table).columns
         return {name: column.heading for name, column in columns.items() if column.heading}
+
+
+def fold(text: str) -> str:
+    """A code without what differs between keyboards: case, kinds of space, and split accents."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def read_site_columns(source: str | Path | Mapping[str, Any]) -> SiteColumns:
@@ -117,10 +123,10 @@ def _section(entries: Mapping[str, Any], place: str) -> Section:
         ignored,
         file,
         sheet,
-        frozenset(map(str.casefold, missing)),
+        frozenset(map(fold, missing)),
         decimal,
         {
-            heading: frozenset(map(str.casefold, _texts(values, f"{place}keep")))
+            heading: frozenset(map(fold, _texts(values, f"{place}keep")))
             for heading, values in keep.items()
         },
     )
@@ -159,7 +165,7 @@ def _column(name: str, entry: object, place: str) -> Column:
         raise InputError(Problem(f"{place}.factor", "must be above 0"))
     return Column(
         _text(entry.get("column", name), place),
-        {str(code).strip().casefold(): _text(meant, place) for code, meant in values.items()},
+        {fold(str(code)): _text(meant, place) for code, meant in values.items()},
         factor=factor,
         clock=_text(entry["clock"], place) if "clock" in entry else None,
     )

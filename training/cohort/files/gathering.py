@@ -178,6 +178,7 @@ class Gathering:
     def members(self) -> Iterator[Member]:
         """Those whose records hold together, whether or not they meet the inclusion rules."""
         self._check_blank_units()
+        self._count_blank_icu_days()
         zone, options = self._options.zone, Options()
         for person in self._people.values():
             if person.patient and not person.exclusion:
@@ -230,6 +231,14 @@ class Gathering:
                 "say with --unit what a blank means"
             )
             self._faults.add(LABS.name, None, "unit", message)
+
+    def _count_blank_icu_days(self) -> None:
+        """Where other stays say 0, a blank may mean unknown, and hide the true index stay."""
+        records = (person.stays for person in self._people.values())
+        unmarked = (stays for stays in records if not any(stay.index for stay in stays))
+        days = [stay.icu_days for stays in unmarked for stay in stays]
+        if 0 in days and (blank := days.count(None)):
+            self._remarks["Stays with a blank icu_days were taken to have none"] += blank
 
     @cached_property
     def _last_time(self) -> datetime | None:

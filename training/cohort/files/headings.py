@@ -9,7 +9,7 @@ from hemocast.parsing.text import printable, quote
 from training.cohort.files.columns import EXTRA, Layout, name_columns
 from training.cohort.files.faults import Faults
 from training.cohort.files.table import Table, column_key, listed
-from training.cohort.site_columns import Column, Section, SiteColumns
+from training.cohort.site_columns import Column, Section, SiteColumns, fold
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,16 @@ class Binding:
         return [*self.plain, *self.described]
 
     def wants(self, cells: Sequence[str]) -> bool:
-        return all(cells[place].casefold() in values for place, values in self.keep)
+        return all(fold(cells[place]) in values for place, values in self.keep)
 
     def texts(self, cells: Sequence[str]) -> dict[str, str]:
         """The row's fields that have a value, with the site's codes put in our words."""
         if self.missing:
-            cells = ["" if cell.casefold() in self.missing else cell for cell in cells]
+            cells = ["" if fold(cell) in self.missing else cell for cell in cells]
         texts = {name: cells[place] for name, place in self.plain.items()}
         for name, (column, places) in self.described.items():
             text, *clock = [cells[place] for place in places] or [column.constant or ""]
-            text = column.values.get(text.casefold(), text)
+            text = column.values.get(fold(text), text) if column.values else text
             if clock and not is_missing(text) and not is_missing(clock[0]):
                 text = f"{text.removesuffix('00:00:00').rstrip('T ')} {clock[0]}"
             texts[name] = text

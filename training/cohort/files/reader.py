@@ -36,7 +36,7 @@ def read_cohort(
     options = options or ReadOptions(zone, date_order, encoding, min_index_labs)
     folder = Path(path)
     if folder.is_dir():
-        return _read(folder, options, read_provenance(folder))
+        return _read(folder, options, read_provenance(folder, options.encoding))
     if folder.is_file() and folder.suffix.lower() in WORKBOOKS:
         return _read(folder, options, Provenance())
     message = "is not a folder; a cohort is one that holds patients, stays and hemoglobin.csv"

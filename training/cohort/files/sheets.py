@@ -10,6 +10,7 @@ from hemocast.errors import InputError, Problem
 from hemocast.parsing.dates import DateOrder
 from hemocast.parsing.text import LEGACY_ENCODING
 from training.cohort.files.columns import LAYOUTS, Layout
+from training.cohort.files.delimited import find_encoding
 from training.cohort.files.faults import Faults
 from training.cohort.files.headings import check_site_columns
 from training.cohort.files.locate import find_parts, is_table, parts_of
@@ -20,6 +21,7 @@ from training.cohort.files.times import TimeReader
 from training.cohort.files.typed import workbook_sheets
 from training.cohort.left_out import LIST_NAME
 from training.cohort.options import ReadOptions
+from training.cohort.provenance import FILE_NAME
 
 
 def open_parts(
@@ -30,15 +32,19 @@ def open_parts(
     sheet = site.section(layout.name).sheet or layout.name
     for path in paths:
         table = open_table(path, headings, options.encoding, sheet=sheet)
-        if options.encoding is None and table.encoding == LEGACY_ENCODING:
-            faults.note(
-                f"{path.name} is not UTF-8 and was read as Windows-1252; --encoding names another."
-            )
+        _note_code_page(path, table.encoding, options, faults)
         # Spark gives the parts of every table the same names.
         if path.name.startswith("part-") or len(paths) > len({each.name for each in paths}):
             table = replace(table, label=f"{path.parent.name}/{table.name}")
         tables.append(table)
     return tables
+
+
+def _note_code_page(path: Path, encoding: str, options: ReadOptions, faults: Faults) -> None:
+    if options.encoding is None and encoding == LEGACY_ENCODING:
+        faults.note(
+            f"{path.name} is not UTF-8 and was read as Windows-1252; --encoding names another."
+        )
 
 
 class Sheets:
@@ -72,6 +78,8 @@ class Sheets:
                 self._sheets[layout] = sheet
         if isinstance(folder, Path):
             self._note_unread(folder)
+            if (about := folder / FILE_NAME).is_file():
+                _note_code_page(about, find_encoding(about, None), options, self.faults)
 
     def _tables(self, folder: Path | Mapping[str, Table], layout: Layout) -> list[Table]:
         if not isinstance(folder, Path):

@@ -1,6 +1,7 @@
 """Rows of text from a table in any kind of file, with its titles, rules and footers set aside."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -36,7 +37,7 @@ def is_parquet(path: Path) -> bool:
 
 def column_key(heading: str) -> str:
     """What is left of a heading without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", heading.lower())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).lower())
 
 
 def listed(headings: Iterable[str], most: int = 60) -> str:
