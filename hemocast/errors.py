@@ -81,6 +81,8 @@ _EXTRA_OF = {
     "arviz_stats": "train",
     "duckdb": "train",
     "matplotlib": "train",
+    "pyreadstat": "train",
+    "python_calamine": "train",
     "sklearn": "train",
     "arviz": "notebook",
     "pandas": "notebook",

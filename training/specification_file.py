@@ -12,9 +12,10 @@ from sampler.specification import Specification
 def read_specification(path: Path, preset_name: str | None = None) -> Specification:
     """Every error names the file."""
     try:
-        return load_specification(
-            tomllib.loads("\n".join(decode(path.read_bytes()).splitlines())), preset_name
-        )
+        text = "\n".join(decode(path.read_bytes()).splitlines())
+        if not text.strip():
+            raise InputError(Problem("", "is empty; to fit a preset as it is, leave out --spec"))
+        return load_specification(tomllib.loads(text), preset_name)
     except tomllib.TOMLDecodeError as error:
         raise InputError(Problem(str(path), f"is not valid TOML: {error}")) from None
     except InputError as error:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from hemocast.model import FittedModel
 from sampler.specification import Specification
+from training.cohort.checks import check_cohort
 from training.cohort.member import Cohort
 from training.fit import FitOptions, FitProgress, fit
 from training.monitoring.reference import at_discharge
@@ -22,14 +23,16 @@ def train_model(
     demonstration: bool = False,
     report: Callable[[FitProgress], None] = lambda progress: None,
 ) -> FittedModel:
-    """Fit, and put on the card where the patients came from and what the model may be used for."""
+    """Check and fit. The card gets the findings, the patients' source and the model's use."""
+    checks = check_cohort(cohort, specification)
+    checks.require()
     timelines = [member.timeline() for member in cohort.members]
     model = fit(
         timelines, specification, options, has_death_data=cohort.has_death_data, report=report
     )
     summary = {**model.cohort, "source": cohort.source, "synthetic": cohort.synthetic}
     summary["at_discharge"] = at_discharge(cohort, model)
-    model = replace(model, cohort=summary, credit=cohort.credit)
+    model = replace(model, cohort=summary | checks.card(), credit=cohort.credit)
     if cohort.synthetic:
         return replace(model, intended_use="demonstration", notice=_SYNTHETIC_NOTICE)
     if demonstration:
@@ -42,6 +45,7 @@ def train_model(
 def remarks(model: FittedModel, asked: Specification) -> Iterator[str]:
     """What whoever ran the fit must hear: what it did otherwise than asked, and if it converged."""
     fitted, diagnostics = model.specification["model"], model.diagnostics
+    yield from model.cohort.get("checks", ())
     if dropped := fitted["dropped_covariates"]:
         yield f"Dropped, as the cohort lacks them or they do not vary: {', '.join(dropped)}."
     for name, summary in model.cohort["covariates"].items():

@@ -14,6 +14,7 @@ from service.cli.cohort_options import (
     CohortArgument,
     open_cohort,
     reads_cohort,
+    say_checks,
 )
 from service.cli.console import console, say
 from service.cli.database import open_store
@@ -91,6 +92,7 @@ def train(
     if report:
         prepare_report(report)
     members = open_cohort(cohort, reading)
+    say_checks(members, specification)
     checkpoint = checkpoint or Path(f"{cohort.resolve().name}-{specification.preset}.checkpoint")
     options = FitOptions(
         chains=chains,
@@ -111,7 +113,8 @@ def train(
             members, specification, options, demonstration=demonstration, report=advance
         )
     for remark in remarks(model, specification):
-        say(remark)
+        if remark not in model.cohort["checks"]:
+            say(remark)
     say(f"To read it: hemocast models show {model.id}")
     _store(model, checkpoint, activate=activate, force=force)
     if report:

@@ -92,9 +92,7 @@ class Sheet:
         for name, site in self._section.columns.items():
             meanings = set(site.values.values())
             if any(meanings) and (count := sum(text not in meanings for text in self.texts(name))):
-                self._tell(
-                    name, f"cells that values does not list were read as they are ({count:,})"
-                )
+                self._tell(name, f"codes that values lacks were read as they are ({count:,})")
 
     def _row(
         self,

@@ -128,3 +128,25 @@ def test_patients_whom_keep_leaves_out_take_their_rows_along(tmp_path):
     cohort = read(tmp_path, tables, columns={"patients": {"keep": {"sex": "male"}}})
     assert [member.history.patient.id for member in cohort.members] == ["12"]
     assert cohort.excluded == {"not chosen by keep in the columns file": 2}
+
+
+def test_codes_match_however_they_were_typed_and_others_are_counted(tmp_path):
+    tables = with_column(SMALL, "patients", "WARD", "SU\u0308D\u00a02", "Nord")
+    cohort = read(
+        tmp_path, tables, columns={"extra.ward": {"column": "WARD", "values": {"Süd 2": "south"}}}
+    )
+    assert [each["covariates"]["extra.ward"] for each in contents(cohort)] == ["south", "Nord"]
+    assert cohort.notes[0].endswith("codes that values lacks were read as they are (1).")
+
+
+def test_a_guess_at_the_code_page_of_the_credit_is_admitted(tmp_path):
+    (tmp_path / "cohort.json").write_bytes('{"source": "Київ"}'.encode("cp1251"))
+    assert "cohort.json is not UTF-8" in read(tmp_path, SMALL).notes[0]
+    assert read(tmp_path, encoding="cp1251").source == "Київ"
+
+
+def test_a_blank_among_icu_days_that_say_zero_is_counted(tmp_path):
+    tables = with_rows(SMALL, "stays", "11,2026-02-01,2026-02-03,")
+    assert read(tmp_path, tables).notes == (
+        "Stays with a blank icu_days were taken to have none (1).",
+    )
