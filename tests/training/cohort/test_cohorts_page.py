@@ -2,6 +2,7 @@
 
 import math
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from hemocast.errors import InputError
 from tests.training.cohort.samples import edited, write_tables
 from training.cohort.files.columns import LAYOUTS
 from training.cohort.folder import read_cohort
+from training.cohort.options import ReadOptions
 
 PAGE = (Path(__file__).parents[3] / "docs/cohorts.md").read_text(encoding="utf-8")
 TABLES = dict(re.findall(r"`(\w+)\.csv`\n```csv\n(.*?)```", PAGE, re.DOTALL))
@@ -33,3 +35,19 @@ def test_the_pages_errors_are_the_real_ones(tmp_path):
 def test_the_page_lists_every_column(layout):
     row = re.search(rf"^\| `{layout.name}` \|(.*)", PAGE, re.MULTILINE)[1]
     assert set(re.findall(r"`(\w+)`", row)) == set(layout.columns)
+
+
+def test_the_pages_columns_file_reads_a_sites_tables(tmp_path):
+    columns = tomllib.loads(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])
+    site = {
+        "DEMOGRAPHICS": "MRN,SEX_C,age,ALBUMIN_G_L,death_date,CAUSE_OF_DEATH\n"
+        "1,1,64,31,1900-01-01,\n",
+        "stays": "MRN,admitted,discharged,icu_days\n1,2026-02-16,2026-02-24,2\n",
+        "hemoglobin": "MRN,TAKEN_DATE,TAKEN_TIME,TEST,RESULT\n"
+        + "".join(f"1,2026-02-24,06:00,{result}\n" for result in ("HGB,9.4", "WBC,7", "HB,EMPTY")),
+    }
+    options = ReadOptions.of(columns=columns, min_index_labs=1)
+    timeline = read_cohort(write_tables(tmp_path, site), options=options).members[0].timeline()
+    assert (timeline.sex, timeline.covariates["extra.albumin"]) == ("female", 3.1)
+    assert (timeline.lab_days.tolist(), timeline.lab_values.tolist()) == ([-0.25], [9.4])
+    assert (timeline.died, int(timeline.end)) == (False, 126)

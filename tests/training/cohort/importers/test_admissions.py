@@ -166,6 +166,11 @@ def test_the_published_cardiac_table_gives_the_cardiac_folder(outside_data, tmp_
         assert ours == rows(folder / f"{table}.csv.gz", "patient_id", *names)
         assert ours.total() == tally.kept[table] > 5000
 
+    assert tally.kept == {"patients": 5076, "stays": 6074, "hemoglobin": 6074 - 64}
+    assert rows(source, "OUTCOME")["EXPIRY",] == 483
+    assert rows(tmp_path / "patients.csv", "death_date")["",] == 5076 - 475
+    assert [entry.column for entry in tally.listed] == ["OUTCOME"] * 8
+
     # The one difference: the folder has more of the site's covariates than the example names.
     ours, theirs = (read_cohort(path, min_index_labs=1).members for path in (tmp_path, folder))
     for mine, other in zip(ours, theirs, strict=True):
