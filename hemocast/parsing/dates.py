@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from hemocast.parsing.text import quote
 
@@ -43,6 +44,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _HL7 = re.compile(r"^(\d{8})(?=\d{4}(?:\d\d)?(?!\d))", re.ASCII)
+_REGION = re.compile(r"(.*\S) ([A-Za-z]+(?:/[A-Za-z_-]+){1,2})", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
@@ -150,6 +152,13 @@ def _parse_iso(text: str) -> Moment | None:
 
 
 def _parse_spelled(original: str, order: DateOrder | None, birth: bool) -> Moment:
+    if region := _REGION.fullmatch(original[:200].strip()):
+        moment = _parse_spelled(region[1], order, birth)
+        zone = _zones().get(region[2].lower())
+        if not zone or not isinstance(moment, datetime) or moment.tzinfo:
+            raise ValueError(_unreadable(original))
+        local = to_utc(moment, ZoneInfo(zone)).astimezone(ZoneInfo(zone))
+        return moment.replace(tzinfo=timezone(local.utcoffset() or timedelta()))
     text = _WEEKDAY.sub("", " ".join(original[:200].lower().split()))
     text = _HL7.sub(r"\1t", text)
     for pattern in _DAYS:
@@ -177,6 +186,12 @@ def _parse_spelled(original: str, order: DateOrder | None, birth: bool) -> Momen
     except (ValueError, OverflowError):
         reading = f" when read as {order}" if order and "first" in pattern.groupindex else ""
         raise ValueError(f"{quote(original)} is not a real date or time{reading}") from None
+
+
+@cache
+def _zones() -> dict[str, str]:
+    """Oracle ends a time with its region, in capitals."""
+    return {name.lower(): name for name in available_timezones()}
 
 
 def _month_and_day(match: re.Match[str], order: DateOrder | None, text: str) -> tuple[int, int]:

@@ -171,6 +171,8 @@ def _oddities(member: Member) -> Iterator[str]:
             yield "have a stay after their death, which was left out"
         if not timeline.died and first < timeline.index_discharge + WINDOW:
             yield "die within the year but after follow_up_end, which counts as alive"
+    if member.follow_up_end and member.follow_up_end.year > timeline.index_discharge.year + 50:
+        yield "have a follow_up_end decades away, which counts as a whole year on record"
     if history.history_start:
         start = bounds(history.history_start, zone)[0]
         if any(

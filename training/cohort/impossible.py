@@ -40,6 +40,12 @@ def impossible_dates(
         yield "birth_date", f"{born} gives an age of {age:.0f}; {_MEND}, and give the age"
 
 
+def dies_before_intensive_care(death: Moment, stays: Sequence[Stay]) -> bool:
+    """Such a patient's date is wrong, or is another's. They did not die in intensive care."""
+    gaps = [_between(death, stay.admitted) for stay in stays if stay.index or stay.icu_days]
+    return min(gaps, default=0) > 1
+
+
 def stray_time(time: Moment, stays: Sequence[Stay]) -> str | None:
     """What is wrong with the time of a value that is a lifetime from all of the patient's stays."""
     if all(abs(time.year - stay.admitted.year) * _YEAR > _LONGEST_RECORD for stay in stays):

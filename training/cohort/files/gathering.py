@@ -18,7 +18,7 @@ from hemocast.parsing.text import quote
 from training.cohort.files.columns import EXTRA, LABS, PATIENTS, STAYS
 from training.cohort.files.faults import FAULTY, Faults
 from training.cohort.files.sheet import Row
-from training.cohort.impossible import impossible_dates, stray_time
+from training.cohort.impossible import dies_before_intensive_care, impossible_dates, stray_time
 from training.cohort.left_out import LeftOut
 from training.cohort.member import Member
 from training.cohort.options import ReadOptions
@@ -27,6 +27,7 @@ NO_PATIENT = "the patient is not in the patients table"
 NO_VALUE = "has no value"
 REPEATED = "repeats an earlier row"
 NOT_KEPT = "not chosen by keep in the columns file"
+DIED_EARLIER = "death_date is before the stay with intensive care"
 FAULTY_RECORD = "a row of theirs has a fault"
 
 _Entry = TypeVar("_Entry")
@@ -206,7 +207,9 @@ class Gathering:
             try:
                 member.timeline()
             except OutsidePopulationError:
-                pass
+                if death and dies_before_intensive_care(death, person.stays):
+                    person.exclusion = DIED_EARLIER
+                    continue
             except InputError as error:
                 for problem in error.problems:
                     self._blame(person, problem.field, problem.message)

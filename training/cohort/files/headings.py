@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hemocast.errors import InputError, Problem
 from hemocast.parsing.spelling import is_missing, nearest_name
 from hemocast.parsing.text import printable, quote
-from training.cohort.files.columns import EXTRA, Layout, name_columns
+from training.cohort.files.columns import EXTRA, TIME_COLUMNS, Layout, name_columns
 from training.cohort.files.faults import Faults
 from training.cohort.files.table import Table, column_key, listed
 from training.cohort.site_columns import Column, Section, SiteColumns, fold
@@ -99,6 +99,8 @@ def check_site_columns(site: SiteColumns, layouts: Sequence[Layout]) -> None:
         homes = by_name.get(table, layouts)
         fields = list(dict.fromkeys(name for layout in homes for name in layout.columns))
         for name, column in section.columns.items():
+            if column.factor != 1 and name in TIME_COLUMNS:
+                problems.append(f"{name} is a time, so it takes no factor")
             if not any(layout.takes(name) for layout in homes):
                 mend = _mend(name, column.heading, fields)
                 problems.append(

@@ -22,8 +22,10 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SPREADSHEET_LIMITS = (65_536, 1_048_576)
 _RULE = re.compile(r"[-=+| ]*[-=]{3}[-=+| ]*")
 _FOOTER = re.compile(
-    r"\(?(?P<count>\d[\d,. ]*) (?:rows?|records?|row\(s\)|record\(s\)|zeilen?|lignes?|filas?)\b"
-    r"[^\d,;]{0,30}(?:\([\d.]+ sec\))?|(?:completion time|elapsed|time): .*|no rows selected",
+    r"(?:\(|query returned )?(?P<count>\d[\d,. ]*) "
+    r"(?:rows?|records?|zeilen?|lignes?|filas?)\b[^,;]*"
+    r"|(?:total|(?:total )?rows|completion time|elapsed|time): .*"
+    r"|no rows selected|sql>.*|pl/sql procedure .*|\x1a",
     re.IGNORECASE,
 )
 

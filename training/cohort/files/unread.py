@@ -27,7 +27,7 @@ _VALUE_SIGNS = {
 _FOREIGN_ROWS = (
     (
         "value",
-        r".*(a1c|glyc|ha?ematocrit|platelet|creatinin|carboxy|methe).*|hct|hkt|mchc?|mcv|[rw]bc|plt"
+        r".*(a1c|glycated|ha?ematocrit|platelet|creatinin|carboxy|methe).*|hct|hkt|mchc?|mcv|[rw]bc|plt"
         r"|4544-3|4548-4|20570-8|785-6|786-4|51221|50852",
         "names other tests than hemoglobin",
     ),
@@ -90,7 +90,9 @@ def _suspicions(
                 "If so, rename it or say so with --columns; if not, remove it or ignore it there"
             )
     for field, sign, trouble in _FOREIGN_ROWS:
-        if field in fields and (value := _matching(sign, values)):
+        # A test's name is in every row, and a remark that mentions one is not.
+        is_remark = field == "value" and "" in values
+        if field in fields and not is_remark and (value := _matching(sign, values)):
             yield (
                 f"{trouble}, such as {quote(value)}; in the file of --columns, choose the rows to "
                 "keep, or ignore this column"

@@ -14,6 +14,7 @@ from tests.training.cohort.samples import edited
     [
         "13-APR-26 09.00.00.000000000 AM",
         "13-APR-2026 11.00.00.000000 AM +02:00",
+        "13-APR-26 05.00.00.000000 AM AMERICA/NEW_YORK",
         "2026-04-13-09.00.00.000000",
         "20260413090000",
         "202604130900",
@@ -74,6 +75,12 @@ def test_many_midnights_among_times_are_told(tmp_path):
 )
 def test_a_date_that_stands_for_a_blank_is_a_fault(tmp_path, table, old, new, place):
     assert place in refusal(tmp_path, edited(SMALL, table, old, new))
+
+
+def test_a_death_before_the_index_stay_is_not_a_death_in_it(tmp_path):
+    tables = with_rows(SMALL, "stays", "12,2026-01-10,2026-01-12,0")
+    cohort = read(tmp_path, edited(tables, "patients", "2026-08-02", "2026-02-08"))
+    assert cohort.excluded == {"death_date is before the stay with intensive care": 1}
 
 
 def test_a_birth_date_that_stands_for_a_blank_is_a_fault(tmp_path):

@@ -175,7 +175,8 @@ def test_shards_that_may_not_be_the_whole_table_are_refused(tmp_path, names, cau
     [
         "(3 rows affected)",
         "(3 rows)",
-        "3 rows selected.",
+        "3 rows selected.\nSQL> spool off",
+        "3 Row(s) produced. Time Elapsed: 0.1s",
         "(3 Zeilen betroffen),,,",
         "Time: 0.2 ms",
     ],
