@@ -3,16 +3,27 @@ ARG BASE_IMAGE=docker.io/library/python:3.11-slim-bookworm
 
 FROM ${BASE_IMAGE} AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+# `full` runs every command. `serving` leaves out what only training and validation need.
+ARG VARIANT=full
 WORKDIR /source
 COPY requirements/image.txt requirements/
 RUN python3 -m venv /opt/hemocast \
-    && /opt/hemocast/bin/pip install --no-deps --only-binary=:all: -r requirements/image.txt
+    && case "$VARIANT" in \
+        full) /opt/hemocast/bin/pip install --no-deps --only-binary=:all: -r requirements/image.txt ;; \
+        serving) ;; \
+        *) echo "VARIANT must be full or serving." >&2; exit 1 ;; \
+    esac
 COPY . .
 # The kernels are compiled from the installed package, because numba's cache is tied to its path.
-RUN /opt/hemocast/bin/pip install --no-deps . \
+RUN /opt/hemocast/bin/pip install --only-binary=:all: -c requirements/image.txt '.[postgres]' \
     && /opt/hemocast/bin/pip check \
     && install -m 755 deploy/image/* /usr/local/bin/ \
-    && hemocast-compile-kernels \
+    && if [ "$VARIANT" = serving ]; then \
+        /opt/hemocast/bin/pip uninstall --yes scipy setuptools pip \
+        && find /opt/hemocast/lib/*/site-packages/numba /opt/hemocast/lib/*/site-packages/numpy \
+            -type d -name tests -prune -exec rm -r {} + \
+        && hemocast-compile-kernels sampler; \
+    else hemocast-compile-kernels training; fi \
     && chmod -R a+rX /opt/hemocast
 
 FROM ${BASE_IMAGE}

@@ -4,7 +4,9 @@
 #   deploy/smoke.sh [ARGUMENTS FOR THE BUILD]
 #
 #   ENGINE      docker, podman or buildah (default: the first of buildah, podman, docker installed)
-#   IMAGE       the tag to build (default: hemocast:local)
+#   VARIANT     full or serving (default: full)
+#   IMAGE       the tag to build (default: hemocast:local, or hemocast:serving)
+#   PROCESSES   to serve with (default: 1)
 #   BASE_IMAGE  in place of the Dockerfile's
 # shellcheck disable=SC2016  # Quoted scripts are for the shell that they are handed to.
 set -euo pipefail
@@ -17,7 +19,8 @@ fail() {
 
 engine=${ENGINE:-$(basename "$(type -P buildah podman docker | head -n 1)")}
 [ -n "$engine" ] || fail "install docker, podman or buildah"
-image=${IMAGE:-hemocast:local}
+variant=${VARIANT:-full}
+image=${IMAGE:-hemocast:${variant/full/local}}
 container=hemocast-smoke-$$
 scratch=$(mktemp -d)
 port=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
@@ -70,8 +73,8 @@ trap clean_up EXIT
 # numba says what it loads and saves; a kernel that it saves was compiled at run time.
 check_kernels() {
     local loaded compiled
-    loaded=$(grep -c '^\[cache\] data loaded' <<<"$2" || true)
-    compiled=$(grep -c '^\[cache\] data saved' <<<"$2" || true)
+    loaded=$(grep -c '\[cache\] data loaded' <<<"$2" || true)
+    compiled=$(grep -c '\[cache\] data saved' <<<"$2" || true)
     echo "$1: $loaded kernels loaded from the image, $compiled compiled"
     [ "$loaded" -gt 0 ] && [ "$compiled" = 0 ] || fail "the precompiled kernels were not used"
 }
@@ -87,8 +90,8 @@ print(risk)'
 
 get() { curl --silent --show-error --fail-with-body --noproxy '*' "http://127.0.0.1:$port$1" "${@:2}"; }
 
-build --tag "$image" ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} "$@" .
-start NUMBA_DEBUG_CACHE=1 serve --demo
+build --tag "$image" --build-arg "VARIANT=$variant" ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} "$@" .
+start NUMBA_DEBUG_CACHE=1 serve --demo --processes "${PROCESSES:-1}"
 deadline=$((SECONDS + 120))
 until get /health/ready >/dev/null 2>&1; do
     running || fail "the service stopped"
@@ -117,6 +120,15 @@ output=$(inside "${older[@]}" sh -c 'echo "$1" >/tmp/history.json; hemocast pred
 check_kernels "The command line, on generic" "$output"
 risk=$(grep -v '^\[cache\]' <<<"$output" | readmission)
 echo "30-day readmission on generic: $risk"
+
+megabytes=$(inside sh -c 'du -sxB MB / 2>/dev/null || true' | cut -d M -f 1)
+echo "Its files take $megabytes MB"
+if [ "$variant" = serving ]; then
+    [ "$megabytes" -lt 600 ] || fail "the serving image is over 600 MB"
+    output=$(inside hemocast train /tmp 2>&1) && fail "the serving image trains"
+    [[ $output = *"'train' extra"* ]] || fail "training is not refused clearly: $output"
+fi
+inside hemocast db backup /tmp/backup.db || fail "the database cannot be backed up"
 
 # The user owns nothing in the image, so whatever it owns now it has written.
 written=$(inside sh -c '

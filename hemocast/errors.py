@@ -83,6 +83,7 @@ _EXTRA_OF = {
     "matplotlib": "train",
     "pyreadstat": "train",
     "python_calamine": "train",
+    "scipy": "train",
     "sklearn": "train",
     "arviz": "notebook",
     "pandas": "notebook",
