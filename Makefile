@@ -81,10 +81,11 @@ test-slow: $(VENV)/.developing
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 # Its kernels are cached apart, as another numba would overwrite those of the usual environment.
+# Old libraries use what their own, newer, dependencies deprecate, which is no fault of ours.
 test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/kernels
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m training.precompile
-	$(LOWEST)/bin/pytest $(TESTS)
+	$(LOWEST)/bin/pytest -W ignore::DeprecationWarning $(TESTS)
 
 # The test tools come first, at their locked versions: held to our bounds, they would go back years.
 $(LOWEST)/.installed: pyproject.toml requirements/lowest.py requirements/development.txt
