@@ -56,14 +56,14 @@ def monitor(
 
     now = datetime.now(UTC)
     first = _day("--since", since, reading)[0] if since else None
-    last = min(_day("--extracted", extracted, reading)[2], now) if extracted else None
+    last = _day("--extracted", extracted, reading)[2] if extracted else None
     out.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=out).close()
     with open_store() as store:
         candidate = store.models.get(resolve_id(store, model)) if model else None
         # The service answers with no labs, so nobody is left out for lack of them.
         extract = open_cohort(cohort, replace(reading, min_index_labs=0))
-        scope = Scope(last or extract_end(extract, now), first, by, reading.zone)
+        scope = Scope(extract_end(extract, now, last), first, by, reading.zone)
         if fresh_within and (age := (now - scope.end).days) > fresh_within:
             raise HemocastError(
                 f"The extract ended {age} days ago, and --fresh-within allows {fresh_within}. "

@@ -19,3 +19,7 @@ def share(flags: Iterable[object]) -> Document:
         # A fault that strikes nearly every discharge must not read like a rare one.
         return {"reason": SMALL, "mostly": 2 * count > total}
     return {"count": count, "of": total, "share": rounded(count / total)}
+
+
+def count_or_bound(count: int) -> int | str:
+    return count if count >= SMALLEST_CELL else f"under {SMALLEST_CELL}"

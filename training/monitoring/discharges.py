@@ -23,8 +23,13 @@ class Discharge:
     """It is the cohort's own index stay, the one that the patients' table describes."""
 
 
-def extract_end(cohort: Cohort, now: datetime) -> datetime:
-    """The latest moment that the extract is known to reach."""
+def extract_end(cohort: Cohort, now: datetime, given: datetime | None = None) -> datetime:
+    """The latest moment that the extract is known to reach, or is `given` as reaching."""
+    # De-identified records are often moved into the future, where the calendar bounds nothing.
+    if all(member.follow_up.index_discharge > now for member in cohort.members):
+        now = OPEN
+    if given:
+        return min(given, now)
     events, stated = [], []
     for member in cohort.members:
         history = member.history

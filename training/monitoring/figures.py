@@ -12,7 +12,8 @@ from training.validation.report.canvas import GUIDE, PALETTE, draw_estimates, fi
 from training.validation.report.risk_figures import draw_calibration
 
 MOST_TICKS = 7
-ALARM, CANDIDATE = "#FBE3DC", "#CC79A7"
+ALARM, CANDIDATE = "#FBE3DC", PALETTE[1]
+SERVING = (PALETTE[0], *PALETTE[2:4])
 _AT_HOME = ("hemoglobin_days_1_30", "at_home", "methods")
 _ALL_LABS = ("hemoglobin_days_1_30", "all_labs", "methods")
 
@@ -24,7 +25,7 @@ def over_time(results: Document) -> str | None:
     at_home = "methods" in find(results, "overall", *_AT_HOME[:2])
     banded, view = (_AT_HOME, "given_state") if at_home else (_ALL_LABS, "unconditional")
     for number, (model, scores) in enumerate(results["models"].items()):
-        own = {"color": PALETTE[2 * number % (len(PALETTE) - 1)], "marker": "o", "label": model}
+        own = {"color": SERVING[number % len(SERVING)], "marker": "o", "label": model}
         styles = {SERVED: own}
         if candidate := results["candidate"]:
             styles[candidate] = {

@@ -1,7 +1,7 @@
 """Monitoring from end to end: the content of monitoring.json."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal
@@ -14,16 +14,18 @@ from hemocast.errors import ModelNotFoundError
 from hemocast.model import FittedModel
 from hemocast.store import Store
 from hemocast.store.access_log import Access
+from training.cohort.checks import check_cohort
 from training.cohort.member import Cohort
 from training.monitoring import inputs
 from training.monitoring.alarms import FALSE_ALARM_RATE, FEED_SHARES, Stream, Watch, watch
-from training.monitoring.cells import share
-from training.monitoring.gather import Gathered, gather
+from training.monitoring.cautions import cautions, miscalibration
+from training.monitoring.cells import count_or_bound, share
+from training.monitoring.gather import gather
 from training.monitoring.replay import replay
 from training.monitoring.scores import score, to_sample
 from training.monitoring.served import Served
 from training.monitoring.stream import DAY_SECONDS, to_stream
-from training.validation.estimate import SMALLEST_CELL, Document
+from training.validation.estimate import Document
 
 FORMAT = 1
 RECENT = timedelta(days=90)
@@ -57,6 +59,8 @@ def monitor(
     workers: int | None = None,
 ) -> Document:
     """Score the stored forecasts of the cohort's discharges. Each read is logged as `access`."""
+    checks = check_cohort(cohort)
+    checks.require()
     found = gather(cohort, store, access, scope.since, scope.end)
     scored, replayed = found.served, {}
     if candidate:
@@ -84,9 +88,15 @@ def monitor(
         "alarm": any(alarm["sounding"] for alarm in alarms.values()),
         "false_alarms_a_year": FALSE_ALARM_RATE,
         "alarms": alarms,
-        "cautions": list(_cautions(cohort, found, len(scored), candidate)),
+        "cautions": [
+            *miscalibration(scores),
+            *checks.doubts,
+            *cautions(cohort, found, len(scored), candidate),
+        ],
         **scores,
-        "forecasts_not_scored": {why: _count(count) for why, count in found.passed_over.items()},
+        "forecasts_not_scored": {
+            why: count_or_bound(count) for why, count in found.passed_over.items()
+        },
         "feed": _feed(stream, scope),
         "drift": inputs.drift(card, windows)
         if card
@@ -144,28 +154,3 @@ def _usual_model(store: Store, served: Sequence[Served]) -> ModelCard | None:
         return store.models.card(model)
     except ModelNotFoundError:
         return None
-
-
-def _count(count: int) -> int | str:
-    return count if count >= SMALLEST_CELL else f"under {SMALLEST_CELL}"
-
-
-def _cautions(
-    cohort: Cohort, found: Gathered, scored: int, candidate: FittedModel | None
-) -> Iterator[str]:
-    if cohort.synthetic:
-        yield "The patients are synthetic: these figures say nothing of accuracy in real patients."
-    if late := sum(each.in_retrospect for each in found.served):
-        yield (
-            f"Forecasts computed more than 3 days after their start: {_count(late)}. Nobody saw "
-            "those at the discharge, and their histories may hold what was recorded later."
-        )
-    if not cohort.has_death_data:
-        yield "The extract records no deaths, so a patient who died looks like one who stayed well."
-    if refused := len(found.served) - scored:
-        yield f"Histories that the candidate refused, left out of all scores: {_count(refused)}."
-    if candidate and candidate.created_at > found.served[0].discharge.time:
-        yield (
-            f"{candidate.id} was fitted after some of these discharges. If it learned from them, "
-            "its figures are optimistic; --since leaves them out."
-        )

@@ -29,6 +29,8 @@ def at_discharge(cohort: Cohort, model: FittedModel) -> Document:
     timelines = [member.timeline_at(0) for member in cohort.members]
     codes = [
         {notice.code for notice in (*each.warnings, *covariate_cautions(specification, each))}
+        # Every training record goes on after its discharge, and no live one does.
+        - {"after_as_of"}
         for each in timelines
     ]
     rows = [hemoglobin_inputs(each) for each in timelines]

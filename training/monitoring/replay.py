@@ -28,11 +28,16 @@ def replay(
 
 def _replay_one(forecaster: Forecaster, served: Served) -> Predictions | InputError:
     rules, any_size = forecaster.model.rules, sys.maxsize
+    # The same random numbers as were served, so that a difference is the models' own.
+    asked = served.history.options
+    options = Options(
+        seed=asked.seed, trajectories=asked.trajectories, horizon_days=asked.horizon_days
+    )
     try:
         timeline = build_timeline(
             served.history, max_stays=any_size, max_labs=any_size, rules=rules
         )
-        forecast = forecaster.forecast(timeline, Options(seed=served.history.options.seed))
+        forecast = forecaster.forecast(timeline, options)
     except InputError as refusal:
         return refusal
     return read_answer(forecast, served.followed)

@@ -74,7 +74,7 @@ def _groups(
 ) -> Iterator[tuple[str, Flags, frozenset[str]]]:
     """Each label's rows, and which parts of its figures to withhold, beside those `above` it."""
     column, (status, weights) = np.array(labels), status_at(sample.outcomes, "readmission", 30)
-    groups = {label: column == label for label in sorted(set(labels))}
+    groups = {label: column == label for label in dict.fromkeys(labels)}
     events = {
         label: [int(np.sum(rows & (weights > 0) & (status == value))) for value in (0, 1)]
         for label, rows in groups.items()

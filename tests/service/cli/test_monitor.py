@@ -63,9 +63,10 @@ def test_an_alarm_sets_the_exit_code_and_nothing_names_a_patient(hemocast, monit
         assert not re.search(r"M000\d\d\d", content)
     assert "monitor" in hemocast("audit", "log", "M000001").out
 
-    # Replayed through the model that served, they differ by Monte Carlo error alone.
-    risks = json.loads(text)["overall"]["mean_risk"]
-    assert risks[starter_model().id]["value"] == pytest.approx(risks["served"]["value"], abs=0.005)
+    overall = json.loads(text)["overall"]
+    assert overall["mean_risk"][starter_model().id] == overall["mean_risk"]["served"]
+    replayed, served = overall["hemoglobin_days_1_30"]["all_labs"]["methods"].values()
+    assert replayed == served
 
 
 def test_before_the_fault_there_is_no_alarm(monitor, site):

@@ -122,6 +122,8 @@ def test_an_extract_ends_at_its_last_entry_if_its_follow_up_is_only_planned(memb
     last = max(member.history.hemoglobin[-1].time, member.history.stays[-1].discharged)
     assert extract_end(Cohort((member,)), LATER.end) == member.follow_up_end > last
     assert extract_end(Cohort((member,)), member.follow_up_end - DAY) == last
+    assert extract_end(Cohort((member,)), last, given=LATER.end) == last
+    assert extract_end(Cohort((member,)), START - 9999 * DAY) == member.follow_up_end
 
 
 def test_no_small_count_is_shown_or_can_be_subtracted(site, members):
