@@ -125,7 +125,7 @@ BY_CODE = {
         "Locations are missing, so intensive care may have gone unseen", _UNSEEN_ICU
     ),
     "unmapped_location": _lost(
-        "Places named like intensive care, which the mapping lacks, were not counted as such",
+        "Places that may be intensive care, but are not in the mapping, were not counted as such",
         _UNSEEN_ICU,
     ),
     "stray_icu_evidence": _lost(

@@ -8,11 +8,13 @@ from hemocast.fhir.elements import (
     Node,
     Time,
     codings,
+    folded,
     matches,
     part,
     parts,
     read_period,
     read_time,
+    text,
     wording,
 )
 from hemocast.fhir.findings import Findings
@@ -130,9 +132,10 @@ class _Reader:
                 and not self.resources.resolve(item, holder, "Observation")
                 for item in listed_in(holder)
             )
+            is_told = is_report and names_hemoglobin(folded(text(holder.body, "conclusion")))
             is_pending = holder.status in ("registered", "partial")
             is_due = not (holder in answered or time in draws or is_pending)
-            if is_named or (is_due and promises_hemoglobin(holder.body, self.mapping)):
+            if is_named or (is_due and (is_told or promises_hemoglobin(holder.body, self.mapping))):
                 self.findings.report("missing_result", holder, when=time)
 
     def _nodes(self, resource: Resource) -> list[tuple[Node, Role]]:

@@ -77,8 +77,9 @@ def read_disposition(encounter: Node, mapping: FhirMapping) -> Disposition | Non
         return "died"
     if any(map(_SAYS_ALIVE.search, words)) and not any(map(_HINTS_AT_DEATH.search, words)):
         return "alive"
-    is_unknown = codings(holder, "dischargeDisposition") and not codes
-    return "unclear" if words and not is_unknown else None
+    stated = holder.get("dischargeDisposition")
+    is_unknown = not codes and any(name in repr(stated) for name in _NO_INFORMATION)
+    return "unclear" if (codes or stated) and not is_unknown else None
 
 
 def note_signs_of_death(found: Iterable[Resource], findings: Findings) -> None:

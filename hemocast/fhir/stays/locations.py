@@ -14,6 +14,7 @@ from hemocast.fhir.elements import (
     folded,
     identifiers,
     matches,
+    names,
     part,
     parts,
     pattern,
@@ -22,6 +23,7 @@ from hemocast.fhir.elements import (
 )
 from hemocast.fhir.resources import Resource, Resources
 from hemocast.fhir.stays.periods import is_under_way, read_span
+from hemocast.fhir.systems import canonical
 from hemocast.mapping import FhirMapping
 
 # Bed, room, bay, unit, wing, building, site: no real hierarchy is deeper.
@@ -98,13 +100,15 @@ class PlacementReader:
         self._zone = zone
         self._mapping = mapping
         self._icu_names = {name.casefold() for name in mapping.icu_location_names}
+        self._systems = {canonical(token.partition("|")[0]) for token in mapping.icu_locations}
         self._units: dict[Resource, Unit] = {}
 
     def read(self, encounter: Resource) -> list[Placement]:
         """A placement with no end lasts until the patient is somewhere that rules it out."""
         is_open = is_under_way(encounter)
+        expected = self._span(encounter.body, is_open=True)[1] if is_open else None
         placements = [
-            self._placement(entry, encounter, is_open)
+            self._placement(entry, encounter, expected)
             for entry in parts(encounter.body, "location")
             if text(entry, "status").lower() not in ("planned", "reserved")
         ]
@@ -120,15 +124,21 @@ class PlacementReader:
         ended = [one for one in placements if one.end][:_MAX_WITHIN]
         return [_as_of_now(one, lasting, ended) for one in placements]
 
-    def _placement(self, entry: Node, encounter: Resource, is_open: bool) -> Placement:
-        status = text(entry, "status").lower()
-        is_current = is_open and status == "active"
+    def _span(self, node: Node, *, is_open: bool) -> tuple[Time | None, Time | None]:
         try:
-            start, end = read_span(entry, self._zone, is_open=is_current)
+            start, end = read_span(node, self._zone, is_open=is_open)
         except ValueError:
-            start, end = None, None
-        if any(time and not time.moment for time in (start, end)):
-            start, end = None, None
+            return None, None
+        is_vague = any(time and not time.moment for time in (start, end))
+        return (None, None) if is_vague else (start, end)
+
+    def _placement(self, entry: Node, encounter: Resource, expected: Time | None) -> Placement:
+        """`expected` is the end that an Encounter in progress states, and its last place copies."""
+        status, is_open = text(entry, "status").lower(), is_under_way(encounter)
+        is_current = is_open and status == "active"
+        start, end = self._span(entry, is_open=is_current)
+        if status != "completed" and end and expected and end.last >= expected.first:
+            end = None
         unit = self._unit(part(entry, "location"), encounter)
         if (level := _level(entry, "")) is not None:
             unit = replace(unit, level=level)
@@ -162,7 +172,12 @@ class PlacementReader:
         if name.casefold() in self._icu_names or matches(self._mapping.icu_locations, codes):
             return replace(unit, is_icu=True, is_typed=True, missing="", suspect="")
         words = f"{folded(name)} {wording(node, 'type')}"
-        if unit.is_icu or unit.suspect or not _PLACE_LIKE_ICU.search(words):
+        # A type of an unknown system, with no word to go by, could be anything.
+        systems = {code.system for code in codings(node, "type")}
+        is_opaque = (
+            systems and systems.isdisjoint(self._systems) and not (name or names(node, "type"))
+        )
+        if unit.is_icu or unit.suspect or not (is_opaque or _PLACE_LIKE_ICU.search(words)):
             return unit
         return replace(unit, suspect=name or (str(codes[0]) if codes else words.strip()))
 

@@ -128,9 +128,12 @@ def _weighed(visit: Visit, stays: _StayTimes, mapping: FhirMapping, findings: Fi
     is_admitted = matches(mapping.emergency_admissions, codings(details, "admitSource")) or any(
         code == "09" and "nubc" in system for system, code in disposition_codes(resource.body)
     )
+    is_undecided = (bool(details) and kind == "emergency" and not visit.end) or any(
+        _kind([code], mapping) is None for code in earlier_classes(resource)
+    )
     if kind == "emergency" and start and end and end.first - start.last > LONGEST_EMERGENCY_VISIT:
         findings.add("long_emergency_visit", resource.label, end)
-    elif kind and (is_overnight or is_admitted):
+    elif kind and (is_overnight or is_admitted or is_undecided):
         findings.add("possible_admission", resource.label, end)
     return visit
 

@@ -65,7 +65,7 @@ def specimen(status, id="tube", **changes):
         ([lab(9, identifier=ORDER), corrected(7, at(5, 9), identifier=ORDER)], [7]),
         ([lab(9, "2026-03-05", id="a"), corrected(7, "2026-03-05", id="a")], [7]),
         ([lab(9), lab(7, id="b"), report("corrected", "b")], [7]),
-        ([lab(9, code="30313-1"), corrected(7)], [7, 9]),
+        ([lab(9, id="a"), corrected(7, at(6), derivedFrom=[to("Observation/a")])], [7]),
         (
             [
                 lab(9, at(6), identifier=ORDER),
@@ -89,7 +89,14 @@ def test_a_correction_with_no_number_still_replaces_one():
 
 
 @pytest.mark.parametrize(
-    "results", [(corrected(8), corrected(7)), (lab(8, "2026-03-05"), corrected(7, "2026-03-05"))]
+    "results",
+    [
+        (corrected(8), corrected(7)),
+        (lab(8, code="30313-1"), corrected(7)),
+        (lab(8), corrected(7, "2026-03-05")),
+        (lab(8), corrected(7, "2026-03-05T12:00:30Z")),
+        (lab(8, "2026-03-05"), corrected(7, "2026-03-05")),
+    ],
 )
 def test_a_correction_that_cannot_be_placed_is_doubted(results):
     reading = read_stay(*results)

@@ -117,6 +117,8 @@ def test_a_blood_count_whose_hemoglobin_is_missing_is_reported():
 
     named = to("Observation/a") | {"display": "Hemoglobin"}
     assert lost(read_stay(report("58410-2", to("Observation/a")))) == ["missing_result"]
+    told = report("11502-2") | {"conclusion": "Hb 7.0 g/dL"}
+    assert lost(read_stay(told)) == ["missing_result"]
     assert lost(read_stay(report("11502-2", named))) == ["missing_result"]
     assert lost(read_stay(report("58410-2", named, to("Observation/b")), lab(id="a"))) == []
     assert lost(read_stay(report("58410-2"), lab(time=at(6)))) == []

@@ -68,6 +68,12 @@ def test_a_stay_in_progress_is_open_whatever_its_end(status, end):
     assert (stays(reading), warned(reading)) == ([(-6, 0)], {})
 
 
+def test_a_place_that_copies_the_expected_end_has_not_been_left():
+    stay = fhir.encounter(status="in-progress", location=[fhir.placed("icu", at(2), at(10))])
+    reading = read(stay, fhir.location(), fhir.lab(time=at(7)))
+    assert (stays(reading), reading.is_in_icu) == ([(-6, 0)], True)
+
+
 def test_an_expected_end_that_has_passed_is_doubted():
     reading = read_stay(later(status="in-progress"), as_of=at(25))
     assert stays(reading) == [(-9, 0), (10, math.inf)]
@@ -109,6 +115,8 @@ def test_a_visit_with_a_bed_in_intensive_care_is_the_index_stay():
     [
         ({"kind": "EMER", "end": at(20, 18), "hospitalization": HOME}, []),
         ({"kind": "AMB", "end": at(20, 18), "hospitalization": HOME}, []),
+        ({"kind": "EMER", "classHistory": [{"class": {"code": "1"}}]}, ["possible_admission"]),
+        ({"kind": "EMER", "end": None, "hospitalization": FROM_HOSPITAL}, ["possible_admission"]),
         ({"kind": "AMB", "hospitalization": HOME}, ["possible_admission"]),
         (
             {"kind": "EMER", "end": at(20, 18), "hospitalization": ending(NUBC, "09")},

@@ -79,6 +79,7 @@ def test_a_death_counts_only_from_its_time_and_not_if_retracted():
         (german("20"), []),
         (ending("urn:local", "1", display="Home or Self Care"), []),
         (ending(f"{HL7}/v3-NullFlavor", "UNK"), []),
+        ({"dischargeDisposition": {"extension": [{"valueCode": "079"}]}}, ["unknown_disposition"]),
         (ending("urn:local", "20"), ["unknown_disposition"]),
         (ending(f"{HL7}/v2-0112", "25"), ["unknown_disposition"]),
         (ending("urn:local", "9", display="Funeral home"), ["unknown_disposition"]),

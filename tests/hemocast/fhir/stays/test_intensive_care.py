@@ -95,6 +95,7 @@ def test_the_status_of_a_place_says_where_the_patient_is(entries, is_in_icu):
         ),
         *(({"name": name}, None, ["unmapped_location"]) for name in ("4W MICU", "Réanimation")),
         ({"name": "Intensivstation 2"}, None, ["unmapped_location"]),
+        ({"type": [concept("urn:units", "7")]}, None, ["unmapped_location"]),
         ({"name": "Particular ward"}, None, []),
     ],
 )
