@@ -76,6 +76,7 @@ def test_a_converged_fit_is_stored_activated_and_answers(train, hemocast, histor
     assert all(row["rhat"] <= 1.1 and row["ess_bulk"] >= 40 for row in rows)
     assert model.arrays["draws"].shape == (100, len(rows))
 
+    assert model.specification["rules"] == {"transfer_gap_hours": 6}
     assert model.specification["model"]["dropped_covariates"] == ["sofa_day1"]
     assert "do not vary: sofa_day1." in run.err
     assert "Imputed charlson for 6 patients." in run.err
