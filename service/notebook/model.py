@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from hemocast.archive import read_model, write_model
-from hemocast.errors import InputError, Problem, extras_explained
+from hemocast.errors import InputError, ModelError, Problem, extras_explained
 from hemocast.forecast import Forecast
 from hemocast.history import History, Options
 from hemocast.mapping import load_mapping
@@ -168,7 +168,13 @@ class Model(FittedModel):
         from training.validation.candidates import speaking_for
         from training.validation.headline import card_summary
 
-        name = speaking_for(self, result.candidates)
+        try:
+            name = speaking_for(self, result.candidates)
+        except ModelError:
+            raise ModelError(
+                f"This validation does not speak for {self.id}. Test that model itself, or "
+                "cross-validate the preset and spec that it was fitted with."
+            ) from None
         return replace(self, validation=card_summary(result.metrics, name))
 
     def save(self, path: str | os.PathLike[str]) -> None:
