@@ -10,6 +10,7 @@ from sampler.simd.lanes import Floats
 
 # A replicate's statistic strays this many standard deviations about 3 times in 1,000.
 CLEAR_MISS = 3.0
+DAYS, AFTER_DISCHARGE = (7, 14, 30, 60, 90, 180, 270, 365), "days after the index discharge"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,10 @@ class Check:
         beyond = (self.observed < self.replicates.min(axis=1)) | (
             self.observed > self.replicates.max(axis=1)
         )
-        far = np.abs(self.observed - self.expected) > CLEAR_MISS * self.replicates.std(axis=1)
+        observed, replicates = self.observed, self.replicates
+        if self.unit == "share":  # Small shares are skewed, and their roots are less so.
+            observed, replicates = np.sqrt(observed), np.sqrt(replicates)
+        far = np.abs(observed - replicates.mean(axis=1)) > CLEAR_MISS * replicates.std(axis=1)
         return np.flatnonzero(beyond & far).tolist()
 
 

@@ -1,8 +1,7 @@
-"""Whole records simulated from the cohort's covariates: their stays, and hemoglobin's course."""
+"""Whole records simulated from the cohort's covariates: their stays, and the labs in them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,24 @@ from sampler.model.covariates import impute
 from sampler.simd.lanes import Floats
 from training.cohort.simulated.patients import Life, LifeSimulator
 from training.interpretation.checks.check import Check, gather
+from training.interpretation.checks.course import Course, mean_courses, simulated_course
+from training.interpretation.checks.labs import AT_HOME, Labs, lab_checks, later_labs
 from training.validation.estimate import SMALLEST_CELL
 
 # Halves, so that stays known only by their dates never lie on an edge.
 _LENGTH_EDGES = (0, 1.5, 3.5, 5.5, 7.5, 10.5, 14.5, 21.5, np.inf)
 _LENGTHS = ("≤ 1", "2–3", "4–5", "6–7", "8–10", "11–14", "15–21", "≥ 22")
-STAY_DAYS = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14])
-HOME_DAYS = np.array([0, 2, 4, 7, 14, 21, 30, 45, 60, 90, 120, 150, 180, 240, 300, 345.0])
-_COURSES_PER_REPLICATE, _FEWEST_COURSES = 60, 50
+_COURSES_PER_REPLICATE = 60
+_ALIKE_STAYS = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Course:
-    """Hemoglobin on some days, among those who are in one place. NaN where too few are."""
-
-    days: Floats
-    mean: Floats
-    lower: Floats
-    upper: Floats
-    """The simulated labs' 10th and 90th percentiles."""
-    observed: Floats
-    """The mean over the cohort's patients of their labs that lie nearest to each day."""
+class _Readmission(NamedTuple):
+    day: float
+    """After its own record's index discharge."""
+    length: float
+    admitted: float
+    life: Life
+    simulator: LifeSimulator
 
 
 def stay_checks(
@@ -41,10 +37,11 @@ def stay_checks(
     replicates: int,
     progress: Callable[[int], None],
 ) -> tuple[list[Check], tuple[Course, Course]]:
-    """The checks of lengths of stay; and the course of the index stay, then that at home."""
+    """The checks of labs in later stays and of lengths of stay, and the mean courses."""
     generator = np.random.default_rng(1)
     lengths = [[_lengths(timeline, timeline.end) for timeline in timelines]]
-    courses = []
+    courses: list[Floats] = []
+    readmissions: list[_Readmission] = []
     for number in range(replicates):
         draw = posterior.draws[number * len(posterior.draws) // replicates]
         simulator, own = LifeSimulator(posterior.structure, draw), []
@@ -55,19 +52,53 @@ def stay_checks(
             life = simulator.life(covariates, days, int(generator.integers(2**63)))
             if life.index < len(life.admitted) and life.discharged[life.index] < np.inf:
                 own.append(_lengths(life, WINDOW_DAYS if timeline.died else timeline.end))
+                readmissions += _readmissions(simulator, life)
                 if generator.random() * len(timelines) < _COURSES_PER_REPLICATE:
-                    courses.append(_simulated_course(simulator, life, generator))
+                    courses.append(simulated_course(simulator, life, generator))
         lengths.append(own)
         progress(number + 1)
     checks = [
         _length_check(title, [[pair[kind] for pair in cohort] for cohort in lengths])
         for kind, title in enumerate(("Length of the index stay", "Length of later stays"))
     ]
-    size = len(STAY_DAYS)
-    simulated = np.split(np.array(courses).reshape(-1, size + len(HOME_DAYS)), [size], axis=1)
-    observed = np.split(np.array([_observed_course(one) for one in timelines]), [size], axis=1)
-    in_stay, at_home = map(_course, (STAY_DAYS, HOME_DAYS), simulated, observed)
-    return checks, (in_stay, at_home)
+    labs = _labs_in_hospital(timelines, readmissions, replicates, generator)
+    return [*lab_checks(labs, "in hospital"), *checks], mean_courses(courses, timelines)
+
+
+def _readmissions(simulator: LifeSimulator, life: Life) -> Iterator[_Readmission]:
+    later, zero = slice(life.index + 1, None), life.discharged[life.index]
+    for admitted, discharged in zip(life.admitted[later], life.discharged[later], strict=True):
+        length = min(discharged, life.end) - admitted
+        yield _Readmission(admitted - zero, length, admitted, life, simulator)
+
+
+def _labs_in_hospital(
+    timelines: Sequence[Timeline],
+    readmissions: Sequence[_Readmission],
+    replicates: int,
+    generator: np.random.Generator,
+) -> list[Labs]:
+    """Each real stay's labs again, as far into a simulated stay of a like date that lasts as long.
+
+    A forecast's daily paths would not do: hemoglobin moves too fast in a stay's first hours.
+    """
+    starts, lengths = np.array([one[:2] for one in readmissions]).reshape(-1, 2).T
+    patients = []
+    for timeline in timelines:
+        days, values, stays = later_labs(timeline)
+        labs = np.full((len(days), replicates), np.nan)
+        for stay in np.unique(stays[stays != AT_HOME]):
+            days_in = days[stays == stay] - timeline.admitted[stay]
+            lasting = np.flatnonzero(lengths > days_in[-1])
+            # A day matters more in the first week than in the last month.
+            gaps = np.abs(np.log((starts[lasting] + 7) / (timeline.admitted[stay] + 7)))
+            alike = lasting[np.argsort(gaps, kind="stable")[:_ALIKE_STAYS]]
+            for replicate in range(replicates if len(alike) else 0):
+                like = readmissions[generator.choice(alike)]
+                drawn = like.simulator.labs(like.life, like.admitted + days_in, generator)
+                labs[stays == stay, replicate] = drawn
+        patients.append(Labs(days, np.column_stack([values, labs])))
+    return patients
 
 
 def _completed(
@@ -98,50 +129,3 @@ def _length_check(title: str, cohorts: list[list[Floats]]) -> Check:
     return gather(
         title, "share", "days", dict(zip(_LENGTHS, shares, strict=True)) if enough else {}
     )
-
-
-def _in_hospital(record: Timeline | Life, days: Floats) -> Floats:
-    return np.asarray(
-        ((days[:, None] >= record.admitted) & (days[:, None] < record.discharged)).any(axis=1)
-    )
-
-
-def _simulated_course(
-    simulator: LifeSimulator, life: Life, generator: np.random.Generator
-) -> Floats:
-    admitted, discharged = life.admitted[life.index], life.discharged[life.index]
-    during, after = admitted + STAY_DAYS, discharged + HOME_DAYS
-    seen = np.append(during < discharged, (after < life.end) & (_in_hospital(life, after) == 0))
-    labs = np.full(len(seen), np.nan)
-    labs[seen] = simulator.labs(life, np.append(during, after)[seen], generator)
-    return labs
-
-
-def _observed_course(timeline: Timeline) -> Floats:
-    days, values = timeline.lab_days, timeline.lab_values
-    days_in = days - timeline.admitted[timeline.index]
-    during, after = (days_in >= 0) & (days <= 0), (days > 0) & (_in_hospital(timeline, days) == 0)
-    return np.array(
-        [
-            *_nearest_means(STAY_DAYS, days_in[during], values[during]),
-            *_nearest_means(HOME_DAYS, days[after], values[after]),
-        ]
-    )
-
-
-def _nearest_means(grid: Floats, days: Floats, values: Floats) -> Iterator[float]:
-    edges = [-np.inf, *(grid[1:] + grid[:-1]) / 2, 1.5 * grid[-1] - 0.5 * grid[-2]]
-    for start, end in pairwise(edges):
-        near = values[(days > start) & (days <= end)]
-        yield float(near.mean()) if len(near) else np.nan
-
-
-def _course(days: Floats, simulated: Floats, observed: Floats) -> Course:
-    summary = np.full((4, len(days)), np.nan)
-    for day in range(len(days)):
-        labs, seen = (table[~np.isnan(table[:, day]), day] for table in (simulated, observed))
-        if len(labs) >= _FEWEST_COURSES:
-            summary[:3, day] = labs.mean(), *np.quantile(labs, [0.1, 0.9])
-        if len(seen) >= SMALLEST_CELL:
-            summary[3, day] = seen.mean()
-    return Course(days, *summary)

@@ -50,7 +50,7 @@ def render_report(
         workers,
         lambda done: progress(f"Forecasting patient {done:,} of {len(forecast):,}"),
     )
-    lengths, courses = stay_checks(
+    stays, courses = stay_checks(
         posterior,
         [member.timeline() for member in simulated],
         replicates,
@@ -65,8 +65,8 @@ def render_report(
             "learning": figures.prior_and_posterior(lessons),
             "effects": figures.address(forest_plot(found)),
             "course": figures.courses(*courses),
-            "labs": figures.checks([check for check in futures if check.unit == "g/dL"]),
-            "lengths": figures.checks(lengths),
+            "labs": figures.checks([check for check in futures + stays if check.unit == "g/dL"]),
+            "lengths": figures.checks([check for check in stays if check.unit == "share"]),
             "events": figures.checks([check for check in futures if check.unit == "share"]),
         }
     template = templates(__name__).get_template("fit.html")
@@ -81,7 +81,7 @@ def render_report(
         lessons=lessons,
         learning=learning,
         effects=found,
-        checks=[*futures, *lengths],
+        checks=futures + stays,
         design={"replicates": replicates, "forecast": len(forecast), "simulated": len(simulated)},
         smallest=SMALLEST_CELL,
         figures=drawn,

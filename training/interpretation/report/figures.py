@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter
 from hemocast.parsing.text import printable
 from hemocast.plot import BLUE, ORANGE
 from training.interpretation.checks.check import Check
-from training.interpretation.checks.stays import Course
+from training.interpretation.checks.course import Course
 from training.interpretation.draws import ChainDraws
 from training.interpretation.learning import LITTLE, Lesson
 from training.validation.report.canvas import finish, panels
@@ -101,7 +101,7 @@ def _draw_check(axes: Axes, check: Check) -> None:
     if misses := check.misses:
         style: dict[str, Any] = {"color": ORANGE, "markersize": 6, "label": "A clear miss"}
         axes.plot(places[misses], check.observed[misses], "D", clip_on=False, **style)
-    axes.set_xticks(places, check.points, fontsize=7.5)
+    axes.set_xticks(places, check.points, fontsize=7)
     axes.set(title=check.title, xlabel=check.axis.capitalize())
     axes.use_sticky_edges = False
     axes.margins(y=0.12)
