@@ -92,6 +92,8 @@ class _Reader:
                 except ValueError as error:
                     patient = text(part(document, "subject"), "reference").partition("Patient/")[2]
                     faults.add(name, number, None, str(error), patient or None)
+            if not faults.rows_read[name]:
+                faults.note(f"{printable(name)} is empty; did its download fail?")
         for note in faults.finish():
             self._tally.note(note)
         if others := other_files(source):

@@ -20,7 +20,7 @@ DAMAGE = (None, 0, 7654321, "Unheard-of")
 MEANT = {
     *(("dod", None), ("hospital_expire_flag", 0), ("amount", 0), ("amount", 7654321)),
     *(("discharged_to_concept_id", value) for value in (None, 0)),
-    *(("drug", value) for value in DAMAGE),
+    *(("drug", value) for value in DAMAGE[1:]),
     *(("itemid", value) for value in (0, 7654321)),
 }
 

@@ -90,6 +90,13 @@ def test_what_cannot_be_read_is_unknown_and_not_none(tmp_path):
     assert found == [[None] * 5, ["white", 1.5, False, 7, None]]
 
 
+@pytest.mark.parametrize("amount", ["1050", "1,050", "1,050.0", "1.050,0"])
+def test_a_volume_may_have_a_mark_between_thousands(tmp_path, amount):
+    source, given = Mimic(), {"itemid": 225168, "starttime": at(-6.9), "amountuom": "mL"}
+    source.within(source.survivor(1), "inputevents", amount=amount, **given)
+    assert covariate(source.imported(tmp_path)[0], "rbc_units_day1") == {1: 3}
+
+
 def test_a_table_with_only_a_header_says_nothing(tmp_path):
     (tmp_path / "prescriptions.csv").write_text("subject_id,hadm_id,drug\n")
     assert covariate(Mimic(1).imported(tmp_path)[0], "iron_supplement") == {1: None}

@@ -3,8 +3,9 @@
 from datetime import UTC, datetime, timedelta
 
 from hemocast.parsing.dates import Moment, bounds
-from hemocast.parsing.spelling import parse_flag, parse_number
+from hemocast.parsing.spelling import parse_flag
 from hemocast.rules.stays import OPEN
+from training.cohort.files.numbers import NumberColumn
 from training.cohort.importers import facts
 from training.cohort.importers.entry import Entry
 from training.cohort.importers.extract import Rows
@@ -27,7 +28,8 @@ _IS_EMERGENCY |= dict.fromkeys(("AMBULATORY OBSERVATION", *_OBSERVATION), False)
 _ML = {"ml": 1.0, "l": 1000.0}
 
 
-def read_visits(rows: Rows, tally: Tally, *, has_red_cells: bool) -> list[Visit]:
+def read_visits(rows: Rows, tally: Tally, volumes: NumberColumn | None) -> list[Visit]:
+    """With no `volumes` there is no table of red cells."""
     visits = [_visit(row, tally) for row in rows["admissions"]]
     by_id = {visit.row["hadm_id"]: visit for visit in visits}
     for row in rows["icustays"]:
@@ -44,8 +46,8 @@ def read_visits(rows: Rows, tally: Tally, *, has_red_cells: bool) -> list[Visit]
     for key, visit in by_id.items():
         visit.surgical = _is_surgical([row for row in rows["services"] if row["hadm_id"] == key])
         given = [row for row in rows["inputevents"] if row["hadm_id"] == key]
-        if has_red_cells:
-            visit.rbc_units_day1 = _units(given, visit)
+        if volumes:
+            visit.rbc_units_day1 = _units(given, visit, volumes)
     return visits
 
 
@@ -120,7 +122,7 @@ def _is_surgical(services: list[Entry]) -> bool | None:
     return answers.pop() if len(answers) == 1 else None
 
 
-def _units(red_cells: list[Entry], visit: Visit) -> float | None:
+def _units(red_cells: list[Entry], visit: Visit, volumes: NumberColumn) -> float | None:
     starts = [spell[0] for spell in visit.icu if spell]
     is_known, millilitres = bool(starts) and len(starts) == len(visit.icu), 0.0
     for row in red_cells:
@@ -129,7 +131,7 @@ def _units(red_cells: list[Entry], visit: Visit) -> float | None:
         is_later = bool(starts) and min(starts) + timedelta(days=1) <= given < OPEN
         if is_later or row["statusdescription"].lower() == "rewritten":
             continue
-        amount, factor = row.parsed("amount", parse_number), _ML.get(row["amountuom"].lower())
+        amount, factor = row.parsed("amount", volumes.read), _ML.get(row["amountuom"].lower())
         if row["itemid"] not in RED_CELLS:
             factor = None
         if given == OPEN or amount is None or amount < 0 or factor is None or not starts:

@@ -63,13 +63,14 @@ def _code(row: Entry) -> tuple[CodeSystem, str] | None:
 def had_iron(prescriptions: list[Entry], course: Course) -> bool | None:
     known = {visit.row["hadm_id"] for visit in course.visits}
     own = {course.visits[span.position].row["hadm_id"] for span in course.index.spans}
+    answers: set[bool | None] = set()
     for row in prescriptions:
-        if row["hadm_id"] in own:
+        if row["hadm_id"] in own and row["drug"]:
             row.use()
-        elif row["hadm_id"] in known:
+            answers.add(True)
+        elif row["hadm_id"] in known - own:
             row.pass_over()
         else:
-            row.leave_out(NO_ADMISSION)
-    if any(row["hadm_id"] in own for row in prescriptions):
-        return True
-    return False if all(row["hadm_id"] for row in prescriptions) else None
+            row.leave_out(NO_ADMISSION if row["drug"] else "no drug is named")
+            answers.add(None if row["hadm_id"] in (*own, "") else False)
+    return True if True in answers else None if None in answers else False

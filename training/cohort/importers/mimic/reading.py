@@ -10,6 +10,7 @@ from hemocast.history import History, Lab, Patient
 from hemocast.parsing.dates import DateOrder
 from hemocast.parsing.spelling import parse_sex
 from hemocast.rules.stays import OPEN
+from training.cohort.files.numbers import NumberColumn, decimal_marks
 from training.cohort.follow_up import NO_ICU_STAY
 from training.cohort.importers import facts
 from training.cohort.importers.course import chart_course
@@ -63,8 +64,27 @@ def read_mimic(
         groups = extract.query("SELECT DISTINCT anchor_year_group FROM patients")
         ends = [int(match[2]) for (group,) in groups if (match := _YEAR_GROUP.fullmatch(group))]
         has_visits = extract.has("transfers") or extract.count("admissions", "edregtime <> ''") > 0
-        reader = _Reader(extract, tally, max([_LAST_YEAR_OF_VERSION_2, *ends]), has_visits)
+        reader = _Reader(
+            extract,
+            tally,
+            max([_LAST_YEAR_OF_VERSION_2, *ends]),
+            has_visits,
+            _volumes(extract, tally),
+        )
         yield from extract.members("patients", tally, reader.member)
+
+
+def _volumes(extract: Extract, tally: Tally) -> NumberColumn | None:
+    def find_mark() -> str:
+        """MIMIC-IV is published with decimal points, but may have been saved again."""
+        marks = decimal_marks(cell for (cell,) in extract.query("SELECT amount FROM inputevents"))
+        stated = extract.options.columns.section("inputevents").decimal
+        return stated or ("," if marks == {","} else ".")
+
+    def tell(clause: str) -> None:
+        tally.note(f"In the amounts of inputevents, {clause}.")
+
+    return NumberColumn(find_mark, tell) if extract.has("inputevents") else None
 
 
 @dataclass(frozen=True)
@@ -74,12 +94,13 @@ class _Reader:
     last_year: int
     """The real year in which the data end."""
     has_emergency_visits: bool
+    volumes: NumberColumn | None
 
     def member(self, person: Entry, rows: Rows) -> Member:
         extract, options = self.extract, self.extract.options
         if not rows["icustays"]:
             raise ExcludedError(NO_ICU_STAY)
-        visits = read_visits(rows, self.tally, has_red_cells=extract.has("inputevents"))
+        visits = read_visits(rows, self.tally, self.volumes)
         deaths = [person.time("dod"), *(row.time("deathtime") for row in rows["admissions"])]
         course = chart_course(
             visits, emergency_visits(rows), earliest(deaths, UTC), options, self.tally
@@ -96,6 +117,9 @@ class _Reader:
             "age": age,
             "race": covariates.race(course),
         }
+        self.tally.remark(
+            "Race is unknown where it is not given or not understood", not known["race"]
+        )
         known |= covariates.comorbidity(rows["diagnoses_icd"], course)
         if self.has_emergency_visits:
             known |= course.prior_emergency

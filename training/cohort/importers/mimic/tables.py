@@ -65,7 +65,7 @@ def mimic_sources() -> tuple[Source, ...]:
         Source(
             "prescriptions",
             (*_KEYS, "drug"),
-            where=f"regexp_matches(lower(drug), {literal(iron)}) AND {_OF_INTEREST}",
+            where=f"(regexp_matches(lower(drug), {literal(iron)}) OR drug = '') AND {_OF_INTEREST}",
             what="iron prescriptions",
         ),
         Source(

@@ -28,6 +28,8 @@ _OF_ENCOUNTERS = "44814724"
 _TELLING_SHARE = 0.25
 """Far more than enrolment would end on the day of a visit by chance."""
 _FEW = 5
+_SAMPLE = 10_000
+"""Patients enough to tell, whose dates fit in memory."""
 _DAY = timedelta(days=1)
 
 
@@ -66,11 +68,13 @@ class Periods:
         events = " UNION ".join(
             f"SELECT person_id, {it} AS day FROM {table}" for table, it in _each_date()
         )
+        sample = f"SELECT DISTINCT person_id FROM visit_occurrence ORDER BY md5(person_id) LIMIT {_SAMPLE}"
         gaps: defaultdict[str, list[tuple[int, date]]] = defaultdict(list)
         for kind, text, texts, died in self._extract.query(
             "SELECT period_type_concept_id, observation_period_end_date, days, "
             "person_id IN (SELECT person_id FROM death) FROM observation_period JOIN "
-            f"(SELECT person_id, list(day) AS days FROM ({events}) GROUP BY 1) USING (person_id)"
+            f"(SELECT person_id, list(day) AS days FROM ({events}) WHERE person_id IN ({sample}) "
+            "GROUP BY 1) USING (person_id)"
         ):
             end, days = self._day(text), [day for day in map(self._day, texts) if day]
             last = max((day for day in days if end and day <= end + _DAY), default=None)
