@@ -95,6 +95,13 @@ def test_read_codes_elsewhere_cast_doubt_on_those_that_look_like_icd(tmp_path):
     assert covariate(source.imported(tmp_path)[0], "charlson") == {1: None, 2: None, 3: 1}
 
 
+def test_icd_codes_need_no_dot_where_there_are_no_read_codes(tmp_path):
+    source = Omop(1, 2)
+    for person, code in ((1, "I21A1"), (1, "E1122"), (2, "C109J")):
+        source.condition(person, code, concept=5)
+    assert covariate(source.imported(tmp_path)[0], "charlson") == {1: 3, 2: None}
+
+
 def test_vocabularies_are_read_as_ohdsi_publishes_them(tmp_path):
     source = Omop(1)
     source.condition(1, "local", 91, 0)

@@ -42,7 +42,8 @@ CHARLSON_CONCEPTS = {
 _ICD9 = re.compile(r"(\d{3}|V\d\d|E\d{3})(\.?\d\d?)?")
 _ONLY_READ = r"[0-9A-Z][0-9A-Za-z]{0,3}\.+(\d\d)?|[A-Z]\d\w*[a-z]\w*\.*"
 """A Read code has five characters, padded with dots, and may hold small letters."""
-_LIKE_READ = re.compile(r"[A-Z]\d\d\d[A-Z]|[A-Z]\d\d[A-Z]\d")
+_LIKE_READ = re.compile(r"[A-Z]\d\d\d[A-Z]|[A-Z]\d\d[D-W]\d")
+"""Forms that Read has and ICD-10-CM, with its I21.A1, does not."""
 _READ_CONCEPTS = range(45_420_000, 45_532_000)
 _ICD9_CONCEPTS = range(44_800_000, 44_900_000)
 _SITE_CONCEPTS = 2_000_000_000

@@ -68,7 +68,8 @@ class Periods:
         events = " UNION ".join(
             f"SELECT person_id, {it} AS day FROM {table}" for table, it in _each_date()
         )
-        sample = f"SELECT DISTINCT person_id FROM visit_occurrence ORDER BY md5(person_id) LIMIT {_SAMPLE}"
+        patients = "SELECT DISTINCT person_id FROM visit_occurrence"
+        sample = f"{patients} ORDER BY md5(person_id) LIMIT {_SAMPLE}"
         gaps: defaultdict[str, list[tuple[int, date]]] = defaultdict(list)
         for kind, text, texts, died in self._extract.query(
             "SELECT period_type_concept_id, observation_period_end_date, days, "
