@@ -42,7 +42,7 @@ def test_an_emergency_is_what_fhir_takes_for_one(tmp_path):
     assert list(found.values()) == [expected for _, expected in admissions]
 
 
-@pytest.mark.parametrize("end", [datetime(2021, 4, 9), datetime(2021, 4, 8, 23), None])
+@pytest.mark.parametrize("end", [datetime(2021, 4, 9), datetime(2021, 4, 2, 23), None])
 @pytest.mark.parametrize("hour", [9, 21])
 def test_a_fatal_readmission_with_reversed_times_is_kept(tmp_path, end, hour):
     source = Mimic()

@@ -101,10 +101,9 @@ class _Reader:
         if not rows["icustays"]:
             raise ExcludedError(NO_ICU_STAY)
         visits = read_visits(rows, self.tally, self.volumes)
-        deaths = [person.time("dod"), *(row.time("deathtime") for row in rows["admissions"])]
-        course = chart_course(
-            visits, emergency_visits(rows), earliest(deaths, UTC), options, self.tally
-        )
+        in_hospital = earliest([row.time("deathtime") for row in rows["admissions"]], UTC)
+        death = person.time("dod") or in_hospital
+        course = chart_course(visits, emergency_visits(rows), death, options, self.tally)
         index = course.index
         sex, anchor_age = person.parsed("gender", parse_sex), person.number("anchor_age")
         year = (index.admitted if index.discharged == OPEN else index.discharged).year
