@@ -70,7 +70,9 @@ class RecoveryWindow(_Part):
 class Recovery(_Part):
     """Recovery from anemia."""
 
-    threshold: float = Field(description="The WHO threshold for the patient's sex.")
+    threshold: float = Field(
+        description="`options.anemia_threshold`, else the WHO's for the patient's sex."
+    )
     within: list[Risk] = Field(description="True hemoglobin has reached the threshold.")
     windows: list[RecoveryWindow]
 
@@ -93,6 +95,9 @@ class Trajectory(_Part):
         description="Null where paths are too few."
     )
     p_anemic: Series
+    p_below: dict[str, Series] = Field(
+        {}, description="True hemoglobin is under each of `options.thresholds`, keyed like `7.5`."
+    )
     p_in_hospital: Series
     p_readmitted: list[float] = Field(description="Readmitted by this day.")
     p_recovered: list[float] = Field(description="Has reached the threshold by this day.")
@@ -103,6 +108,45 @@ class Trajectory(_Part):
         return f"<Trajectory of {len(self.day)} days: {', '.join(type(self).model_fields)}>"
 
     __str__ = __repr__
+
+
+class Reference(_Part):
+    """The risk of readmission beside those of the training cohort, on their day of discharge."""
+
+    within_days: int
+    mean: float = Field(description="The cohort's mean risk.")
+    percentile: int = Field(description="The percentage of the cohort at lower risk, 1 to 99.")
+    patients: int = Field(description="How many of the cohort were forecast.")
+
+
+class Factor(_Part):
+    """One way in which the patient differs from a typical one. It is an association."""
+
+    factor: str = Field(description="`prior_stays`, `hemoglobin`, or the name of a covariate.")
+    label: str = Field(description="In words for a clinician.")
+    effect: float = Field(description="What it adds to the probability; negative if it lowers it.")
+
+
+class Unknown(_Part):
+    """A fact that was not sent, and where it could move one probability."""
+
+    factor: str
+    label: str
+    outcome: Literal["readmission", "recovery"]
+    lower: float = Field(description="The lowest probability over the fact's usual values.")
+    upper: float = Field(description="The highest.")
+
+
+class Explanation(_Part):
+    """Why the probabilities differ from a typical patient's. The largest effect comes first."""
+
+    readmission: list[Factor]
+    recovery: list[Factor]
+    readmission_within_days: int
+    recovery_within_days: int
+    typical_readmission: float
+    typical_recovery: float
+    unknown: Unknown | None = Field(None, description="The one that would matter most, if any.")
 
 
 class Diagnostics(_Part):
@@ -126,6 +170,10 @@ class ReadmissionForecast(_Part):
     model: ModelReference
     readmission: list[Risk]
     death: list[Risk] | None = Field(description="Null where the model has no death state.")
+    reference: Reference | None = Field(
+        None, description="Null where the model stores none, or the horizon is under 30 days."
+    )
+    explanation: Explanation | None = Field(None, description="Null without `options.explain`.")
     warnings: list[Notice]
     diagnostics: Diagnostics
 

@@ -170,6 +170,14 @@ class Options(BaseModel):
         Field(min_length=1, max_length=21),
     ] = (0.05, 0.25, 0.5, 0.75, 0.95)
     """The levels of the hemoglobin bands."""
+    thresholds: Annotated[
+        tuple[Annotated[float, Field(ge=2, le=25), fields.NUMBER], ...], Field(max_length=10)
+    ] = (7.0, 8.0, 10.0)
+    """In g/dL. The forecast gives each day's chance of being under each."""
+    anemia_threshold: Annotated[float | None, Field(ge=7, le=18), OPTIONAL_NUMBER] = None
+    """In g/dL. By default the WHO's: 12 for women and 13 for men."""
+    explain: Annotated[bool, optional(parse_flag, False)] = False
+    """Give the factors that move the chances of readmission and recovery."""
     seed: Annotated[int, Field(ge=0, le=2**63 - 1), optional(parse_integer, 1)] = 1
     """The same history, model and seed give the same numbers."""
     model: fields.Identifier = None
@@ -179,7 +187,7 @@ class Options(BaseModel):
     date_order: DateOrder | None = None
     """Whether 01/02/2026 is day first or month first. ISO dates need no order."""
 
-    @field_validator("quantiles")
+    @field_validator("quantiles", "thresholds")
     @classmethod
     def _sort_levels(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(levels)))

@@ -45,7 +45,7 @@ def group_parameters(given: list[tuple[str, Any]], source: str) -> dict[str, Any
             nearest = nearest_name(name, list(PARAMETERS))
             mend = f"did you mean '{nearest}'?" if nearest else f"use {', '.join(PARAMETERS)}"
             problems.append(Problem(printable(name), f"is not a {source} parameter; {mend}"))
-        elif name == "quantiles":
+        elif name in ("quantiles", "thresholds"):
             levels = value.strip("[] ").split(",") if isinstance(value, str) else [value]
             values.setdefault(name, []).extend(levels)
         elif values.setdefault(name, value) != value:

@@ -16,6 +16,7 @@ _INPUTS = (
     ("horizon_days", "integer", "Days after as_of to forecast, from 1 to 730. Default: 365."),
     ("trajectories", "integer", "Simulated futures. Default: 1000."),
     ("quantiles", "decimal", "A level of the hemoglobin bands, between 0 and 1."),
+    ("anemia_threshold", "decimal", "In g/dL. Default: 12 for women and 13 for men."),
     ("seed", "integer", "The same record, model and seed give the same numbers."),
     ("model", "string", "The id of a stored model. Default: the active one."),
 )

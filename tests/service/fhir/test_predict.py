@@ -170,5 +170,5 @@ def test_the_server_describes_its_operation(client):
         {"name": "predict", "definition": operation["url"]}
     ]
     names = {item["name"] for item in operation["parameter"]} - {"record", "return"}
-    assert set(PARAMETERS) - names == {"sample_paths", "date_order"}
+    assert set(PARAMETERS) - names == {"sample_paths", "date_order", "thresholds", "explain"}
     assert names < set(PARAMETERS)
