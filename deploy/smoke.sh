@@ -121,7 +121,7 @@ check_kernels "The command line, on generic" "$output"
 risk=$(grep -v '^\[cache\]' <<<"$output" | readmission)
 echo "30-day readmission on generic: $risk"
 
-megabytes=$(inside sh -c 'du -sxB MB / 2>/dev/null || true' | cut -d M -f 1)
+megabytes=$(inside sh -c 'du -sx --apparent-size -B MB / 2>/dev/null || true' | cut -d M -f 1)
 echo "Its files take $megabytes MB"
 if [ "$variant" = serving ]; then
     [ "$megabytes" -lt 600 ] || fail "the serving image is over 600 MB"

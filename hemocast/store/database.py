@@ -23,7 +23,7 @@ _SQLITE_PRAGMAS = ("foreign_keys=ON", "secure_delete=ON", "wal_autocheckpoint=40
 class Database:
     """A pool of connections, whose failures all become `StoreUnavailableError`."""
 
-    def __init__(self, url: str, timeout: float, flush: bool) -> None:
+    def __init__(self, url: str | URL, timeout: float, flush: bool) -> None:
         address = _parse(url)
         self.is_sqlite = address.drivername == "sqlite"
         self.path = Path(address.database or "").absolute() if self.is_sqlite else None
@@ -114,7 +114,7 @@ class Database:
             raise StoreUnavailableError(message) from None
 
 
-def _parse(url: str) -> URL:
+def _parse(url: str | URL) -> URL:
     try:
         address = make_url(url)
     except (exc.ArgumentError, ValueError):

@@ -79,9 +79,7 @@ def restore(database: Database, path: Path) -> Path | None:
 
 def _export(database: Database, path: Path) -> None:
     require_current(database)
-    copy = Database(
-        URL.create("sqlite", database=str(path)).render_as_string(), timeout=30, flush=False
-    )
+    copy = Database(URL.create("sqlite", database=str(path)), timeout=30, flush=False)
     try:
         upgrade(copy)
         with database.reading() as source, copy.writing() as target:
