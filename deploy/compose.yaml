@@ -11,7 +11,7 @@ x-hemocast: &hemocast
     HEMOCAST_DATABASE_URL: postgresql://hemocast@database/hemocast
     # Apart from the URL, so that the password may hold any character.
     PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in deploy/.env}
-    HEMOCAST_TIME_ZONE: ${HEMOCAST_TIME_ZONE:-UTC}
+    HEMOCAST_TIME_ZONE: ${HEMOCAST_TIME_ZONE:-}
     HEMOCAST_PUBLIC_URL: ${HEMOCAST_PUBLIC_URL:-}
     HEMOCAST_DEMO: ${HEMOCAST_DEMO:-false}
   depends_on:

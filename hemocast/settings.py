@@ -3,7 +3,7 @@
 import difflib
 import json
 import os
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
@@ -15,14 +15,21 @@ from pydantic import (
     Field,
     SecretStr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from hemocast.errors import InputError, Problem
+from hemocast.parsing.units import G_PER_DL, Unit, parse_unit
+from hemocast.timeline import ANEMIA_THRESHOLD
 
 PREFIX = "HEMOCAST_"
+
+# In g/dL. They are narrow enough to catch most values in the wrong unit.
+_ANEMIA_RANGE = (9.0, 16.0)
+_RECHECK_RANGE = (5.0, 12.0)
 
 
 def _listed(value: object) -> object:
@@ -56,6 +63,17 @@ class CdsClient(BaseModel):
     jku: str | None = Field(None, description="The `jku` that its tokens name, if not `jwks`.")
 
 
+class RecheckRule(NamedTuple):
+    """Check again before the chance of being under `level` g/dL passes `risk`."""
+
+    level: float
+    risk: float
+
+
+def _in_g_per_dl(value: float, unit: Unit) -> float:
+    return round(value * G_PER_DL[unit], 3)
+
+
 class Settings(BaseSettings):
     """The configuration of the service and the command line."""
 
@@ -68,7 +86,11 @@ class Settings(BaseSettings):
     )
 
     # Site
-    time_zone: str = Field("UTC", description="The IANA zone of times that carry no offset.")
+    time_zone: str = Field(
+        "UTC",
+        description="The IANA zone of times that carry no offset, and of the dates on the page and "
+        "the card. Unset, those dates follow the record's own offset.",
+    )
     mapping: str | None = Field(
         None, description="The site mapping: a file, or the name of a shipped one."
     )
@@ -76,6 +98,32 @@ class Settings(BaseSettings):
         None,
         description="The address at which clients reach the service, for links and token "
         "audiences. Unset, it is taken from each request.",
+    )
+
+    # At the bedside
+    hemoglobin_unit: Annotated[Unit, BeforeValidator(parse_unit)] = Field(
+        "g/dL",
+        description="`g/dL`, `g/L` or `mmol/L`: the unit of the page, the card and the next three "
+        "settings. It changes neither how input is read nor the g/dL of JSON and FHIR answers.",
+    )
+    anemia_threshold_female: float | None = Field(
+        None, description="A woman is anemic under this hemoglobin. Unset, the WHO's 12 g/dL."
+    )
+    anemia_threshold_male: float | None = Field(
+        None, description="A man is anemic under this hemoglobin. Unset, the WHO's 13 g/dL."
+    )
+    recheck_below: float | None = Field(
+        None,
+        description="Advise a new lab before the chance of being under this hemoglobin passes "
+        "`HEMOCAST_RECHECK_RISK`. Unset, no date is advised.",
+    )
+    recheck_risk: float | None = Field(None, gt=0, lt=1, description="That chance, 0–1.")
+    material_death_risk: float = Field(
+        0.1,
+        ge=0,
+        le=1,
+        description="The 30-day risk of death, 0–1, from which it is in the page's headline and on "
+        "the card.",
     )
 
     # Database
@@ -150,8 +198,8 @@ class Settings(BaseSettings):
         None,
         gt=0,
         le=1,
-        description="The 30-day readmission risk, 0–1, from which a card is a `warning`. "
-        "Unset, every card is `info`.",
+        description="The site's threshold: the 30-day readmission risk, 0–1, that the page and the "
+        "card call high, and from which a card is a `warning`. Unset, every card is `info`.",
     )
     fhir_servers: Annotated[tuple[WebAddress, ...], NoDecode, _LIST] = Field(
         (), description="The base URLs of the FHIR servers from which missing data may be fetched."
@@ -208,6 +256,23 @@ class Settings(BaseSettings):
             raise ValueError("must be an IANA zone such as America/Chicago") from None
         return name
 
+    @field_validator("anemia_threshold_female", "anemia_threshold_male", "recheck_below")
+    @classmethod
+    def _in_the_sites_unit(cls, value: float | None, info: ValidationInfo) -> float | None:
+        unit = info.data.get("hemoglobin_unit")
+        low, high = _RECHECK_RANGE if info.field_name == "recheck_below" else _ANEMIA_RANGE
+        if value is not None and unit and not low <= _in_g_per_dl(value, unit) <= high:
+            span = f"{low / G_PER_DL[unit]:.3g} to {high / G_PER_DL[unit]:.3g} {unit}"
+            raise ValueError(f"must be from {span}, the unit of {PREFIX}HEMOGLOBIN_UNIT")
+        return value
+
+    @model_validator(mode="after")
+    def _whole_rule(self) -> Self:
+        if (self.recheck_below is None) != (self.recheck_risk is None):
+            names = f"{PREFIX}RECHECK_BELOW and {PREFIX}RECHECK_RISK"
+            raise ValueError(f"{names} go together; set both")
+        return self
+
     @model_validator(mode="after")
     def _whole_oauth(self) -> Self:
         given = [self.oauth_issuer, self.oauth_audience, self.oauth_jwks]
@@ -226,6 +291,21 @@ class Settings(BaseSettings):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
+
+    @property
+    def anemia_thresholds(self) -> dict[str, float]:
+        """For each sex, in g/dL."""
+        given = {"female": self.anemia_threshold_female, "male": self.anemia_threshold_male}
+        return ANEMIA_THRESHOLD | {
+            sex: _in_g_per_dl(value, self.hemoglobin_unit) for sex, value in given.items() if value
+        }
+
+    @property
+    def recheck_rule(self) -> RecheckRule | None:
+        if self.recheck_below is None or self.recheck_risk is None:
+            return None
+        level = _in_g_per_dl(self.recheck_below, self.hemoglobin_unit)
+        return RecheckRule(level, self.recheck_risk)
 
     @property
     def is_open(self) -> bool:

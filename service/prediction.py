@@ -1,6 +1,7 @@
 """From a document to a forecast, with no server: the service and `predict` both come this way."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,14 @@ import orjson
 from hemocast.documents import Kind
 from hemocast.errors import LimitError, ModelError, Problem
 from hemocast.fhir import RulesSource, is_fhir, read_bundle
-from hemocast.forecast import Notice, ReadmissionForecast
+from hemocast.forecast import Forecast, Notice, ReadmissionForecast
 from hemocast.history import History, Options, parse_history
 from hemocast.mapping import SiteMapping
 from hemocast.model import FittedModel
 from hemocast.normalize import build_timeline
 from hemocast.settings import Settings
 from hemocast.timeline import NO_GAP, Rules, Timeline
+from service.site import shown_levels, site_options
 
 if TYPE_CHECKING:
     from sampler.forecaster import Forecaster
@@ -48,6 +50,13 @@ def read_document(
             if value not in (None, {}):
                 document = document | {name: value}
     return Reading(parse_history(document))
+
+
+def at_site(reading: Reading, settings: Settings) -> Reading:
+    """The reading with the site's thresholds among its options."""
+    history = reading.history
+    options = site_options(history.options, history.patient.sex, settings)
+    return Reading(history.model_copy(update={"options": options}), reading.warnings)
 
 
 def timeline_within_limits(reading: Reading, settings: Settings, rules: Rules = NO_GAP) -> Timeline:
@@ -83,6 +92,47 @@ def predict(
 ) -> ReadmissionForecast:
     compute = forecaster.forecast if kind == "forecast" else forecaster.readmission_risk
     return compute(timeline, options)
+
+
+def lacks_for_page(forecast: ReadmissionForecast, settings: Settings) -> bool:
+    """Whether the page would show more than this forecast was asked for."""
+    return forecast.explanation is None or bool(_missing_levels(forecast, settings))
+
+
+def completed_for_page(
+    forecaster: "Forecaster",
+    forecast: ReadmissionForecast,
+    timeline: Timeline,
+    options: Options,
+    settings: Settings,
+) -> ReadmissionForecast:
+    """The forecast with its factors and chances of a low value, from the same history and seed.
+
+    No number that it already has is changed. If the risks do not come out as they did, as may
+    be after an upgrade, nothing is added: it would explain another forecast.
+    """
+    if not lacks_for_page(forecast, settings):
+        return forecast
+    kind: Kind = "forecast" if isinstance(forecast, Forecast) else "readmission"
+    asked = {"explain": True, "thresholds": _missing_levels(forecast, settings), "sample_paths": 0}
+    again = predict(forecaster, timeline, options.model_copy(update=asked), kind)
+    for old, new in zip(forecast.readmission, again.readmission, strict=True):
+        if abs(new.probability - old.probability) > 0.005 + 4 * math.hypot(
+            old.mc_error, new.mc_error
+        ):
+            return forecast
+    changes: dict[str, object] = {"explanation": forecast.explanation or again.explanation}
+    if isinstance(forecast, Forecast) and isinstance(again, Forecast):
+        below = again.trajectory.p_below | forecast.trajectory.p_below
+        changes["trajectory"] = forecast.trajectory.model_copy(update={"p_below": below})
+    return forecast.model_copy(update=changes)
+
+
+def _missing_levels(forecast: ReadmissionForecast, settings: Settings) -> tuple[float, ...]:
+    if not isinstance(forecast, Forecast):
+        return ()
+    levels = sorted(shown_levels(settings))
+    return tuple(level for level in levels if f"{level:g}" not in forecast.trajectory.p_below)
 
 
 def serialize(forecast: ReadmissionForecast) -> bytes:

@@ -13,7 +13,7 @@ from hemocast.forecast import Forecast, ReadmissionForecast
 from hemocast.history import Options
 from hemocast.model import FittedModel
 from hemocast.parsing.explain import explain
-from hemocast.timeline import WINDOW_DAYS
+from hemocast.timeline import ANEMIA_THRESHOLD, WINDOW_DAYS
 from sampler.forecast.preparation import RISK_DAYS
 from sampler.forecaster import Forecaster
 from training.cohort.checks import check_cohort
@@ -44,7 +44,8 @@ class ForecastTable:
 class _Request:
     forecaster: Forecaster
     cutoff: float
-    options: Options
+    options: Mapping[str, Options]
+    """For each sex."""
     risk_only: bool
 
 
@@ -72,6 +73,7 @@ def forecast_table(
     options: Options,
     *,
     risk_only: bool = False,
+    anemia_thresholds: Mapping[str, float] = ANEMIA_THRESHOLD,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] = lambda text: None,
@@ -83,7 +85,11 @@ def forecast_table(
     members, checks = cohort.members, check_cohort(cohort, specification_of(model))
     # Today's discharges have no follow-up yet, and need none.
     checks.require(outcomes=False)
-    request = _Request(Forecaster(model), float(cutoff), options, risk_only)
+    by_sex = {
+        sex: options.model_copy(update={"anemia_threshold": options.anemia_threshold or threshold})
+        for sex, threshold in anemia_thresholds.items()
+    }
+    request = _Request(Forecaster(model), float(cutoff), by_sex, risk_only)
     chunks = (members[first : first + _CHUNK] for first in range(0, len(members), _CHUNK))
     rows: list[Row] = []
     with runner(scheduler, workers) as run:
@@ -107,7 +113,7 @@ def _rows(request: _Request, members: tuple[Member, ...]) -> list[Row]:
         whole = member.timeline()
         row: Row = {"patient_id": whole.patient_id, "index_discharge": whole.index_discharge}
         try:
-            forecast = compute(member.timeline_at(request.cutoff), request.options)
+            forecast = compute(member.timeline_at(request.cutoff), request.options[whole.sex])
         except InputError as refusal:
             has_died = whole.died and whole.end <= request.cutoff
             row["reason"] = f"died by day {request.cutoff:g}" if has_died else str(refusal)

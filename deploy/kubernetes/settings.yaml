@@ -4,5 +4,5 @@ kind: ConfigMap
 metadata:
   name: hemocast
 data:
-  HEMOCAST_TIME_ZONE: UTC
+  HEMOCAST_TIME_ZONE: "" # Such as America/Chicago.
   HEMOCAST_PUBLIC_URL: https://hemocast.hospital.example

@@ -139,7 +139,9 @@ class Time:
     @classmethod
     def of(cls, moment: Moment, zone: tzinfo) -> "Time":
         if isinstance(moment, datetime):
-            return cls.at(to_utc(moment, zone))
+            instant = to_utc(moment, zone)
+            # The record's own offset is kept for the dates that a clinician is shown.
+            return cls(instant, instant, moment if moment.tzinfo else instant)
         first, _, last = day_bounds(moment, zone)
         return cls(first, last, moment)
 

@@ -157,15 +157,19 @@ def _model(settings: "Settings", demo: bool, asked: str | None, own: str | None)
 def _predict_one(predictor: "Predictor", document: object, plot: Path | None) -> None:
     from hemocast.compute.parallel import runner
     from hemocast.forecast import Forecast
-    from service.prediction import serialize
+    from service.prediction import completed_for_page, serialize
+    from service.site import shown_zone
 
+    settings = predictor.settings
     # The runner limits BLAS to one thread, as the service does.
     with runner(workers=1):
-        forecast, timeline = predictor.forecast(document)
-    if plot and isinstance(forecast, Forecast):
-        from service.pages.plot import write_plot
+        forecast, timeline, history = predictor.forecast(document)
+        if plot and isinstance(forecast, Forecast):
+            from service.pages.plot import write_plot
 
-        write_plot(plot, forecast, timeline, zone=predictor.settings.zone)
+            forecaster, zone = predictor.forecaster(), shown_zone(history, forecast.as_of, settings)
+            shown = completed_for_page(forecaster, forecast, timeline, history.options, settings)
+            write_plot(plot, shown, timeline, zone, settings)
     print_line(serialize(forecast))
     if predictor.model.notice:
         say(predictor.model.notice)

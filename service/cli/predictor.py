@@ -10,12 +10,14 @@ import orjson
 from hemocast.documents import Kind
 from hemocast.errors import InputError, Problem
 from hemocast.forecast import ReadmissionForecast
+from hemocast.history import History
 from hemocast.mapping import SiteMapping
 from hemocast.model import FittedModel
 from hemocast.settings import Settings
 from hemocast.timeline import Timeline
 from service.cli.inputs import Record
 from service.prediction import (
+    at_site,
     load_forecaster,
     predict,
     read_document,
@@ -39,16 +41,17 @@ class Predictor:
     arguments: Mapping[str, Any]
     kind: Kind
 
-    def forecast(self, document: object) -> tuple[ReadmissionForecast, Timeline]:
+    def forecast(self, document: object) -> tuple[ReadmissionForecast, Timeline, History]:
         reading = read_document(
             document, self.arguments, self.settings, self.mapping, self.model.rules
         )
+        reading = at_site(reading, self.settings)
         options = reading.history.options
         if options.model not in (None, self.model.id):
             message = f"this run uses {self.model.id}; choose the model with --model"
             raise InputError(Problem("options.model", message))
         timeline = timeline_within_limits(reading, self.settings, self.model.rules)
-        return predict(self.forecaster(), timeline, options, self.kind), timeline
+        return predict(self.forecaster(), timeline, options, self.kind), timeline, reading.history
 
     def forecaster(self) -> "Forecaster":
         """Kept by the process, since a cluster's worker is handed the model and not this."""

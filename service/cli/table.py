@@ -39,7 +39,9 @@ def predict_table(
     if out.exists() and out.resolve().parent == source.resolve():
         message = f"{out} is in the cohort's folder, and may be one of its tables; name another"
         raise InputError(Problem("--table", message))
-    checked = table_options(options, load_settings().max_trajectories)
+    settings = load_settings()
+    checked = table_options(options, settings.max_trajectories)
+    running["anemia_thresholds"] = settings.anemia_thresholds
     out.parent.mkdir(parents=True, exist_ok=True)
     # Made first, so that a folder which cannot be written fails before the long work.
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".writing-") as private:

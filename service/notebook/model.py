@@ -17,7 +17,7 @@ from hemocast.parsing.plain import to_plain
 from hemocast.parsing.text import load_json
 from hemocast.settings import load_settings
 from service.notebook.cohorts import as_cohort
-from service.prediction import read_document, timeline_within_limits
+from service.prediction import at_site, read_document, timeline_within_limits
 from service.progress import progress_line, tell
 from service.stored_models import find_model
 
@@ -59,7 +59,9 @@ class Model(FittedModel):
         given = {"as_of": to_plain(as_of), "options": _stated(options) or None}
         arguments = {name: value for name, value in given.items() if value is not None}
         mapping = load_mapping(settings.mapping)
-        reading = read_document(document, arguments, settings, mapping, self.rules)
+        reading = at_site(
+            read_document(document, arguments, settings, mapping, self.rules), settings
+        )
         if reading.history.options.model not in (None, self.id):
             raise InputError(Problem("options.model", f"names another model than {self.id}"))
         timeline = timeline_within_limits(reading, settings, self.rules)
@@ -85,7 +87,8 @@ class Model(FittedModel):
 
         from training.forecast_table import forecast_table, table_options
 
-        checked = table_options(_stated(options), load_settings().max_trajectories)
+        settings = load_settings()
+        checked = table_options(_stated(options), settings.max_trajectories)
         with progress_line(progress) as show:
             table = forecast_table(
                 self,
@@ -93,6 +96,7 @@ class Model(FittedModel):
                 cutoff,
                 checked,
                 risk_only=risk_only,
+                anemia_thresholds=settings.anemia_thresholds,
                 workers=workers,
                 scheduler=scheduler,
                 progress=show,

@@ -6,19 +6,24 @@ from pathlib import Path
 
 from hemocast.errors import HemocastError, MissingExtraError
 from hemocast.forecast import ReadmissionForecast
+from hemocast.settings import Settings
 from hemocast.timeline import Timeline
 from service.pages.charts.poster import poster
 from service.pages.charts.svg import to_svg
 from service.pages.report import render_report
-from service.pages.subject import Subject
+from service.pages.subject import DEFAULTS, Subject
 
 
 def write_plot(
-    path: Path | str, forecast: ReadmissionForecast, timeline: Timeline, zone: tzinfo = UTC
+    path: Path | str,
+    forecast: ReadmissionForecast,
+    timeline: Timeline,
+    zone: tzinfo = UTC,
+    settings: Settings = DEFAULTS,
 ) -> None:
     """Write the whole page as `.html`, or its charts as `.svg`, `.png` or `.pdf`."""
     path = Path(path)
-    content = _content(path, Subject(forecast, timeline, zone))
+    content = _content(path, Subject(forecast, timeline, zone, settings))
     try:
         path.write_bytes(content)
     except OSError as error:

@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
 from hemocast.errors import HemocastError
+from service.auth.credentials import Caller
 from service.context import current
 from service.http.access import Forecasting, ReportReading
 from service.http.openapi import history_request
@@ -18,7 +19,9 @@ from service.pages.rendering import policy, render, stylesheet_source
 from service.pages.report import render_report
 from service.pages.subject import Subject
 from service.refusals import as_refusal
+from service.replica.forecasting import Answer
 from service.replica.runtime import runtime_of
+from service.site import shown_zone
 
 
 class _PageRoute(APIRoute):
@@ -61,11 +64,7 @@ async def get_report(
     """A stored forecast as a page for a clinician. Needs the `read` scope, or a signed link."""
     runtime = runtime_of(request)
     stored = await runtime.records.fetch(prediction_id, caller, action="report")
-
-    def page() -> str:
-        return render_report(Subject(stored.forecast, stored.timeline(), runtime.settings.zone))
-
-    return _page(request, await runtime.queue.usual.run(caller.account, page))
+    return await _report(request, await runtime.forecasts.reopened(stored, caller), caller)
 
 
 @router.post("/v1/predictions/report", tags=["Forecasts"], openapi_extra=history_request())
@@ -78,7 +77,14 @@ async def forecast_report(request: Request, caller: Forecasting) -> Response:
         channel="page",
         idempotency=idempotency_of(request, body),
     )
-    subject = Subject(answer.forecast, answer.timeline, runtime.settings.zone)
+    return await _report(request, answer, caller)
+
+
+async def _report(request: Request, answer: Answer, caller: Caller) -> Response:
+    runtime = runtime_of(request)
+    forecast = await runtime.forecasts.for_page(answer, caller)
+    zone = shown_zone(answer.history, forecast.as_of, runtime.settings)
+    subject = Subject(forecast, answer.timeline, zone, runtime.settings)
     page = await runtime.queue.usual.run(caller.account, lambda: render_report(subject))
     return _page(request, page)
 

@@ -1,4 +1,4 @@
-"""What a page is about: one forecast, the history behind it, and the site's time zone."""
+"""What a page is about: one forecast, the history behind it, and how the site shows it."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -6,8 +6,12 @@ from functools import cached_property
 
 from hemocast.forecast import Forecast, ReadmissionForecast, Series, Trajectory
 from hemocast.parsing.text import printable
-from hemocast.timeline import ANEMIA_THRESHOLD, Timeline
+from hemocast.settings import Settings
+from hemocast.timeline import Timeline
 from service.pages.wording import counted, full_date
+
+DEFAULTS = Settings.model_construct()
+"""The settings of a site that has set nothing."""
 
 _DEMONSTRATION = "A demonstration model, not for clinical decisions."
 
@@ -30,6 +34,7 @@ class Subject:
     forecast: ReadmissionForecast
     timeline: Timeline
     zone: tzinfo = UTC
+    settings: Settings = DEFAULTS
 
     @property
     def trajectory(self) -> Trajectory | None:
@@ -39,7 +44,7 @@ class Subject:
     def threshold(self) -> float:
         if isinstance(self.forecast, Forecast):
             return self.forecast.recovery.threshold
-        return ANEMIA_THRESHOLD[self.timeline.sex]
+        return self.settings.anemia_thresholds[self.timeline.sex]
 
     @property
     def horizon(self) -> int:

@@ -8,18 +8,27 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Protocol
 
 from hemocast.documents import Kind
-from hemocast.errors import Problem, StoreUnavailableError
+from hemocast.errors import HemocastError, Problem, StoreUnavailableError
 from hemocast.forecast import Notice, ReadmissionForecast
-from hemocast.history import History
+from hemocast.history import History, Options
 from hemocast.normalize import normalized_history
 from hemocast.store.columns import now
 from hemocast.store.forecasts import Idempotency, StoredForecast
 from hemocast.timeline import Timeline
 from service.auth.credentials import Caller
 from service.context import current
-from service.prediction import Reading, predict, serialize, timeline_within_limits
+from service.prediction import (
+    Reading,
+    at_site,
+    completed_for_page,
+    lacks_for_page,
+    predict,
+    serialize,
+    timeline_within_limits,
+)
 from service.refusals import Refusal
 from service.replica.parts import Parts
+from service.site import own_offset, with_stays_in
 
 if TYPE_CHECKING:
     from sampler.forecaster import Forecaster
@@ -61,6 +70,14 @@ class Answer:
     replayed: bool = False
 
 
+def _is_large(timeline: Timeline, options: Options) -> bool:
+    return (
+        len(timeline.admitted) > _LARGE_STAYS
+        or len(timeline.lab_days) > _LARGE_LABS
+        or options.trajectories * options.horizon_days > _LARGE_PATH_DAYS
+    )
+
+
 class Forecasts:
     def __init__(self, runtime: Parts) -> None:
         self._runtime = runtime
@@ -92,22 +109,43 @@ class Forecasts:
             runtime.metrics.observe(answer.forecast, channel)
         return answer
 
+    async def reopened(self, stored: StoredForecast, caller: Caller) -> Answer:
+        return await self._runtime.queue.usual.run(
+            caller.account,
+            lambda: Answer(stored.forecast, stored.timeline(), stored.history, stored.body, True),
+        )
+
+    async def for_page(self, answer: Answer, caller: Caller) -> ReadmissionForecast:
+        """The forecast with all that the page shows, or as it is if its model cannot be had."""
+        runtime, forecast, options = self._runtime, answer.forecast, answer.history.options
+        if not lacks_for_page(forecast, runtime.settings):
+            return forecast
+
+        def complete() -> ReadmissionForecast:
+            try:
+                forecaster = runtime.models.forecaster(forecast.model.id)
+                return completed_for_page(
+                    forecaster, forecast, answer.timeline, options, runtime.settings
+                )
+            except HemocastError:
+                return forecast
+
+        await runtime.models.wait_for_start(runtime.settings.queue_deadline_seconds)
+        lane = runtime.queue.lane(large=_is_large(answer.timeline, options))
+        return await lane.run(caller.account, complete)
+
     def _begin(self, source: Source, kind: Kind) -> Answer | Callable[[], Answer]:
         """Read the history, and forecast too unless that proves to be work for the large lane."""
         read = source if isinstance(source, History) else source()
         reading = (
             Reading(read) if isinstance(read, History) else Reading(read.history, read.warnings)
         )
+        reading = at_site(reading, self._runtime.settings)
         options = reading.history.options
         forecaster = self._runtime.models.forecaster(options.model)
         timeline = timeline_within_limits(reading, self._runtime.settings, forecaster.model.rules)
         compute = partial(self._compute, forecaster, reading.history, timeline, kind)
-        large = (
-            len(timeline.admitted) > _LARGE_STAYS
-            or len(timeline.lab_days) > _LARGE_LABS
-            or options.trajectories * options.horizon_days > _LARGE_PATH_DAYS
-        )
-        return compute if large else compute()
+        return compute if _is_large(timeline, options) else compute()
 
     def _compute(
         self, forecaster: "Forecaster", history: History, timeline: Timeline, kind: Kind
@@ -115,8 +153,9 @@ class Forecasts:
         forecast = predict(forecaster, timeline, history.options, kind)
         forecast = forecast.model_copy(update={"id": str(uuid.uuid4())})
         pinned = history.options.model_copy(update={"model": forecast.model.id})
+        offset = own_offset(history, timeline.as_of)
         history = normalized_history(history, self._runtime.settings.zone, timeline.rules)
-        history = history.model_copy(update={"options": pinned})
+        history = with_stays_in(history, offset).model_copy(update={"options": pinned})
         return Answer(forecast, timeline, history, serialize(forecast))
 
     async def _stored(
@@ -175,7 +214,4 @@ class Forecasts:
         if stored.request_digest != idempotency.request_digest:
             problem = Problem("Idempotency-Key", "was used for another request; send a new key")
             raise Refusal(422, "idempotency_key_reused", f"{problem}.", [problem])
-        return await self._runtime.queue.usual.run(
-            caller.account,
-            lambda: Answer(stored.forecast, stored.timeline(), stored.history, stored.body, True),
-        )
+        return await self.reopened(stored, caller)
