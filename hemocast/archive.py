@@ -24,7 +24,8 @@ from hemocast.errors import DamagedModelError, ModelError
 from hemocast.model import FittedModel
 
 FORMAT = "hemocast-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 added terms, rules and the chains' axis. Where a file lacks them, they are absent."""
 MAX_BYTES = 512 * 2**20
 """Packed or unpacked; hundreds of times a real model."""
 

@@ -10,7 +10,13 @@ from hemocast.forecast import Diagnostics, Forecast, Notice, ReadmissionForecast
 from hemocast.history import Options
 from hemocast.model import FittedModel
 from hemocast.timeline import ANEMIA_THRESHOLD, Timeline
-from sampler.forecast.cautions import covariate_cautions, forecast_cautions
+from sampler.forecast.cautions import (
+    cohort_cautions,
+    covariate_cautions,
+    forecast_cautions,
+    lab_cautions,
+    transfer_cautions,
+)
 from sampler.forecast.driver import Simulation, simulate
 from sampler.forecast.preparation import RISK_DAYS, build_inputs, checkpoint_days, read_posterior
 from sampler.forecast.risks import (
@@ -151,6 +157,9 @@ class Forecaster:
         horizon, paths, model = options.horizon_days, options.trajectories, self.model
         return [
             *timeline.warnings,
+            *lab_cautions(self._posterior.structure.specification, timeline),
+            *transfer_cautions(timeline, model.rules),
+            *cohort_cautions(self._posterior.structure.specification),
             *covariate_cautions(self._posterior.structure.specification, timeline),
             *forecast_cautions(timeline, horizon, sample_size, paths, converged=model.converged),
         ]

@@ -1,5 +1,7 @@
 """What a model is, before it is fitted: sizes, clocks, covariates and priors."""
 
+import hashlib
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -10,6 +12,7 @@ MAX_DECAYS = 3
 
 Positive = Annotated[float, Field(gt=0)]
 Part = Literal["level", "index_stay", "recovery", "admission", "discharge", "death"]
+Lack = Literal["home_labs", "late_labs", "readmissions"]
 Known = Literal["always", "index_admission", "index_discharge"]
 
 
@@ -47,11 +50,15 @@ class Scale(_Section):
     high: float
     centre: float | None = Field(None, description="By default, midway between the bounds.")
     spread: Positive | None = Field(None, description="By default, the distance between them.")
+    log_offset: float | None = None
+    """With it, the number enters as log((value + log_offset)/(centre + log_offset)) / spread."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
         if self.low >= self.high:
             raise ValueError("low must be below high")
+        if self.log_offset is not None and min(self.low, self.origin) + self.log_offset <= 0:
+            raise ValueError("low and centre must be positive once log_offset is added")
         return self
 
     @property
@@ -60,7 +67,11 @@ class Scale(_Section):
 
     @property
     def unit(self) -> float:
-        return self.high - self.low if self.spread is None else self.spread
+        if self.spread is not None:
+            return self.spread
+        if self.log_offset is None:
+            return self.high - self.low
+        return math.log((self.high + self.log_offset) / (self.low + self.log_offset))
 
 
 class Covariate(_Section):
@@ -72,11 +83,23 @@ class Covariate(_Section):
     known: Known = "always"
     """It acts on hazards and recovery rates only from this moment on."""
     prior_means: dict[Part, float] = {}
+    prior_scale: Positive = 1.0
+    """Multiplies the prior sd of its coefficients."""
+    curved: bool = False
+    """A number also enters as its square."""
+    flags_unknown: bool = False
+    """That it is unknown has an effect of its own, and it is never imputed."""
+    pools_others: bool = False
+    """A category's last level stands for every value that is not one of the others."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         if self.scale and self.levels:
             raise ValueError("give scale for a number or levels for a category, not both")
+        if (self.curved or self.flags_unknown) and not self.scale:
+            raise ValueError("curved and flags_unknown need a scale")
+        if self.pools_others and not self.levels:
+            raise ValueError("pools_others needs levels")
         if self.levels and len(set(self.levels)) < len(self.levels):
             raise ValueError("levels must differ from each other")
         if self.prior_means and self.levels and len(self.levels) > 2:
@@ -91,9 +114,18 @@ class Wander(_Section):
     days: LogNormal
 
 
+class Settling(_Section):
+    """Hemoglobin is unsteady in an illness, and settles over some months at home."""
+
+    share: LogNormal
+    """The wander's size when long at home, against its size in hospital."""
+    days: Positive
+
+
 class SlowWander(Wander):
     hospital_rate: LogNormal | None = None
     """Added to 1 / `days` while in hospital, where hemoglobin moves faster."""
+    settling: Settling | None = None
 
 
 class Dilution(_Section):
@@ -111,9 +143,29 @@ class AcuteNoise(_Section):
     days: Positive
 
 
+class Arrival(_Section):
+    """The illness, and with it a change in hemoglobin, begins before the recorded admission."""
+
+    onset_days: Positive
+    lasting: float = Field(ge=0, le=1)
+    """The share of that change which is left once the stay's clock stops."""
+    mean: Normal
+    slope: Normal
+    variance: InverseGamma
+
+
+class SiteCovariates(_Section):
+    """How a fit takes in the cohort's `extra.` columns that the specification does not name."""
+
+    acts_on: tuple[Part, ...]
+    full_prior_columns: int = Field(ge=1)
+    """More columns than this share the prior variance that so many would have."""
+    ignored: tuple[str, ...] = ()
+
+
 class Hazard(_Section):
     intercept: Normal
-    hemoglobin: Normal
+    hemoglobin: Normal | None
     study_time: Normal | None = None
     stay_time: Normal | None = None
     index_stay: Normal | None = None
@@ -148,8 +200,9 @@ class StayEffect(_Section):
     """The clock runs as log(1 + days / clock_days); None makes it linear."""
     reference_hemoglobin: float
     mean: Normal
-    slope: Normal
+    slope: Normal | None
     variance: InverseGamma
+    arrival: Arrival | None = None
     index_mean: Normal | None = None
     """How the index stay's mean differs from that of other stays."""
     index_effects: Normal | None = None
@@ -158,8 +211,8 @@ class StayEffect(_Section):
 
 class RecoveryRate(_Section):
     intercept: Normal
-    hemoglobin: Normal
-    interaction: Normal
+    hemoglobin: Normal | None
+    interaction: Normal | None
     effects: Normal
     variance: InverseGamma
     delay_days: LogNormal | None = None
@@ -177,6 +230,10 @@ class Specification(_Section):
     slow_wander: SlowWander | None = None
     fast_wander: Wander | None = None
     acute_noise: AcuteNoise | None = None
+    hospital_variance: InverseGamma | None = None
+    """Added to the labs' variance in hospital."""
+    implausible_share: float | None = Field(None, gt=0, lt=0.1)
+    """The prior share of labs that are errors. With it, those that look so are discounted."""
     dilution: Dilution | None = None
     trend: Trend
     stay: StayEffect
@@ -188,6 +245,11 @@ class Specification(_Section):
     discharge: Hazard
     death: Hazard | None = None
     covariates: dict[str, Covariate]
+    site_covariates: SiteCovariates | None = None
+    leaves_out_uninformed: bool = False
+    """A fit leaves out the terms that its cohort cannot inform."""
+    cohort_lacks: tuple[Lack, ...] = ()
+    """What the training cohort had too little of."""
     dropped_covariates: tuple[str, ...] = ()
     """Those that the training cohort lacked altogether, or in which it did not vary."""
 
@@ -205,6 +267,10 @@ class Specification(_Section):
         if death and (death.frailty_shape or death.index_stay or death.after_index):
             raise ValueError("death has no frailty_shape, index_stay or after_index")
         return self
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
 
     @property
     def basis_size(self) -> int:

@@ -49,7 +49,7 @@ def remarks(model: FittedModel, asked: Specification) -> Iterator[str]:
     if dropped := fitted["dropped_covariates"]:
         yield f"Dropped, as the cohort lacks them or they do not vary: {', '.join(dropped)}."
     for name, summary in model.cohort["covariates"].items():
-        if summary["missing"]:
+        if summary["missing"] and not fitted["covariates"][name]["flags_unknown"]:
             yield f"Imputed {name} for {summary['missing']:,} patients."
     if asked.death is not None and fitted["death"] is None:
         yield "The cohort records no death, so the model has no death state."
@@ -59,11 +59,14 @@ def remarks(model: FittedModel, asked: Specification) -> Iterator[str]:
         f"{len(diagnostics['parameters'])} parameters, the highest R-hat is "
         f"{diagnostics['max_rhat']:.3f} and the lowest bulk effective sample size is "
         f"{diagnostics['min_ess_bulk']:,.0f}, from {diagnostics['chains']} chains of "
-        f"{diagnostics['draws']:,} sweeps."
+        f"{diagnostics['draws']:,} sweeps, after {diagnostics['discarded_sweeps']:,} that were "
+        f"discarded. {diagnostics['divergences']:,} moves diverged."
     )
     if not model.converged:
         for row in sorted(diagnostics["parameters"], key=lambda row: -row["rhat"])[:_WORST_SHOWN]:
             yield f"  {row['name']}: R-hat {row['rhat']:.3f}, ESS {row['ess_bulk']:.0f}"
+    if "advice" in diagnostics:
+        yield diagnostics["advice"]
 
 
 class Narrator:

@@ -7,7 +7,7 @@ rows written on its own front. A pass forward in time then turns Rθ into θ, or
 """
 
 from sampler.density.coupling import write_coupling
-from sampler.density.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
+from sampler.density.records import ADMISSION_POINT, DILUTION_SHARE, PAST, ROLE, Patient, Records
 from sampler.density.segments import (
     carried_column,
     factor_rows,
@@ -44,8 +44,8 @@ def prepare_gaussian(
     for k in range(constants.trend_size):
         log_det = log_det + item(profile, trend_variance_slot(k))
     for stay in range(patient.stays):
-        slot = stay_variance_slot(stay == patient.index_stay)
-        log_det = log_det + constants.stay_size * item(profile, slot)
+        for k in range(constants.stay_size):
+            log_det += item(profile, stay_variance_slot(constants, stay == patient.index_stay, k))
     put(fill_gains(records, patient, setting) - 0.5 * log_det, setting.scalars, GAUSSIAN_CONSTANT)
 
 
@@ -88,20 +88,21 @@ def _pull_back(constants: Constants, stay: int, carry: Floats, scratch: Scratch)
 def _add_stay_prior(
     constants: Constants, profile: Floats, is_index: bool, stay: int, scratch: Scratch, row: Floats
 ) -> None:
-    """Add Σ (βₖ − meanₖ − slopeₖ h)²/ω² for hemoglobin h at admission. `row` gets h²'s part."""
+    """Add Σ (βₖ − meanₖ − slopeₖ h)²/ω²ₖ for hemoglobin h at admission. `row` gets h²'s part."""
     form, admission, head = scratch.form, scratch.admission, head_size(constants, stay)
-    precision = 1.0 / positive(profile, stay_variance_slot(is_index))
     slopes = both = means = splat(0.0)
     for k in range(constants.stay_size):
         mean, slope = stay_prior(profile, is_index, k)
-        slopes, both, means = slopes + slope * slope, both + slope * mean, means + mean * mean
+        precision = 1.0 / positive(profile, stay_variance_slot(constants, is_index, k))
+        slopes, both = slopes + precision * slope * slope, both + precision * slope * mean
+        means = means + precision * mean * mean
         add_scaled(-precision * slope, admission, form[head + k], head)
         add(-precision * mean, form, head + k, 0)
         add(precision, form, head + k, head + k)
-    add(precision * means, form, 0, 0)
-    scale = sqrt(precision * slopes)
+    add(means, form, 0, 0)
+    scale = sqrt(slopes)
     for column in range(head + constants.stay_size):
-        add(precision * both * item(admission, column), form, column, 0)
+        add(both * item(admission, column), form, column, 0)
         put(scale * item(admission, column), row, column)
 
 
@@ -211,15 +212,16 @@ def log_fit(
     for point in range(patient.points):
         at, value = patient.first_point + point, item(point_values, point)
         if records.point_facts[at, ROLE] != ADMISSION_POINT:
-            value = value - item(profile, slots.DILUTION) * item(records.point_dilution, at)
+            value = value - item(profile, slots.DILUTION) * item(
+                records.point_noise, at, DILUTION_SHARE
+            )
             white, slow, fast = filter_step(gains_at(setting.gains, point), value, slow, fast)
             squares = squares + white * white
             continue
-        stay, misses = records.point_facts[at, PAST], splat(0.0)
+        stay = records.point_facts[at, PAST]
         is_index = stay == patient.index_stay
         for k in range(constants.stay_size):
             mean = stay_mean(profile, is_index, k, value)
             miss = item(values, stay_column(constants, stay) + k) - mean
-            misses = misses + miss * miss
-        squares = squares + misses / positive(profile, stay_variance_slot(is_index))
+            squares += miss * miss / positive(profile, stay_variance_slot(constants, is_index, k))
     return -0.5 * squares

@@ -1,6 +1,7 @@
 """Patients' timelines packed into the flat arrays that kernels read.
 
 A *point* is a moment that enters the Gaussian part of the posterior: a lab, or an admission.
+An admission comes before the labs that see the onset of its illness.
 A *panel* is a stretch of time in one place, with seven Gauss–Legendre nodes for the hazards'
 integrals. Its eighth lane is its end, which is where an event happens.
 """
@@ -13,18 +14,21 @@ import numpy as np
 from hemocast.timeline import Timeline
 from sampler.model.constants import Constants, Tables
 from sampler.model.hemoglobin import stay_basis, trend_basis
-from sampler.model.noise import days_in_hospital, dilution_and_acuteness
+from sampler.model.implausible import doubts
+from sampler.model.noise import circumstances, days_in_hospital
 from sampler.model.phases import LONG_AGO
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline
 from sampler.simd.lanes import LAST, WIDTH, Floats, Integers, aligned_zeros
 
-LAB_AT_HOME, LAB_IN_HOSPITAL, ADMISSION_POINT = range(3)
+LAB_POINT, ADMISSION_POINT = range(2)
 NO_EVENT, LEAVES, DIES = range(3)
 
 # Columns of `point_facts` and `panel_facts`. `PAST` counts the stays already ended.
 PAST, ROLE = range(2)
 IN_HOSPITAL, PHASE, EVENT = range(1, 4)
+# Columns of `point_noise`.
+GAP, HOSPITAL_GAP, DILUTION_SHARE, ILLNESS, ACUTE_SHARE, UNSETTLED, DOUBT = range(7)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(LAST)
 _FRACTIONS, _SHARES = np.append((_NODES + 1) / 2, 1.0), np.append(_WEIGHTS / 2, 0.0)
@@ -52,12 +56,8 @@ class Patient(NamedTuple):
 class Records(NamedTuple):
     patients: Integers
     point_day: Floats
-    point_gap: Floats
-    """Days since the lab before."""
-    point_hospital_gap: Floats
-    """How many of those were in hospital."""
-    point_dilution: Floats
-    point_acuteness: Floats
+    point_noise: Floats
+    """A lab's days since the last, and those in hospital; its `Circumstances`; and its doubt."""
     point_facts: Integers
     point_trend: Floats
     """Minus the lab's value, then the trend's basis."""
@@ -139,34 +139,38 @@ def _panels(timeline: Timeline, constants: Constants) -> tuple[list[tuple[float,
     return panels, last_panels[: len(edges)]
 
 
-def _points(timeline: Timeline, constants: Constants) -> Floats:
-    """Rows of day, gap, past stays, role, value, days in, dilution, acuteness and hospital gap."""
-    days, stays = timeline.lab_days, len(timeline.admitted)
-    count = len(days) + stays
-    rows = np.zeros((count, 9))
-    begun = np.searchsorted(timeline.admitted, days, side="right")
-    past = np.searchsorted(timeline.discharged, days, side="right")
-    labs = np.arange(len(days)) + begun
-    rows[labs, 0], rows[labs, 2], rows[labs, 4] = days, past, timeline.lab_values
-    rows[labs[:1], 1], rows[labs[1:], 1] = LONG_AGO, days[1:] - days[:-1]
-    rows[labs[1:], 8] = np.diff(days_in_hospital(timeline.admitted, timeline.discharged, days))
-    inside = begun > past
-    rows[labs[inside], 3] = LAB_IN_HOSPITAL
-    rows[labs[inside], 5] = days[inside] - timeline.admitted[past[inside]]
-    rows[labs, 6], rows[labs, 7] = dilution_and_acuteness(
-        constants, timeline.admitted, timeline.discharged, days
-    )
-    admissions = np.arange(stays) + np.searchsorted(days, timeline.admitted, side="left")
-    rows[admissions, 0], rows[admissions, 2] = timeline.admitted, np.arange(stays)
-    rows[admissions, 3] = ADMISSION_POINT
-    return rows
+class _Points(NamedTuple):
+    day: Floats
+    value: Floats
+    days_in: Floats
+    facts: Integers
+    noise: Floats
 
 
-def _segments(points: Floats, stays: int) -> Integers:
-    admissions = np.flatnonzero(points[:, 3] == ADMISSION_POINT)[1:]
+def _points(timeline: Timeline, constants: Constants) -> _Points:
+    days, stays = timeline.lab_days, np.arange(len(timeline.admitted))
+    found = circumstances(constants, timeline.admitted, timeline.discharged, days)
+    begun, count = found.ended + (found.illness > 0.0), len(days) + len(stays)
+    labs, admissions = np.arange(len(days)) + begun, stays + np.searchsorted(begun, stays + 1)
+    day, value, days_in = np.zeros((3, count))
+    facts, noise = np.zeros((count, 2), np.int64), np.zeros((count, DOUBT + 1))
+    day[labs], value[labs], days_in[labs] = days, timeline.lab_values, found.days_in
+    facts[labs, PAST], facts[admissions, PAST] = found.ended, stays
+    day[admissions], facts[admissions, ROLE] = timeline.admitted, ADMISSION_POINT
+    in_hospital = days_in_hospital(timeline.admitted, timeline.discharged, days)
+    noise[labs[:1], GAP], noise[labs[1:], GAP] = LONG_AGO, days[1:] - days[:-1]
+    noise[labs[1:], HOSPITAL_GAP] = in_hospital[1:] - in_hospital[:-1]
+    noise[labs, DILUTION_SHARE], noise[labs, ILLNESS] = found.dilution, found.illness
+    noise[labs, ACUTE_SHARE], noise[labs, UNSETTLED] = found.acuteness, found.unsettled
+    noise[labs, DOUBT] = doubts(timeline, constants.implausible_share)
+    return _Points(day, value, days_in, facts, noise)
+
+
+def _segments(points: Integers, stays: int) -> Integers:
+    admissions = np.flatnonzero(points[:, ROLE] == ADMISSION_POINT)[1:]
     table = np.empty((stays, 3), np.int64)
     table[0, 0], table[1:, 0], table[:-1, 2], table[-1, 2] = 0, admissions, admissions, len(points)
-    table[:, 1] = np.searchsorted(points[:, 2], np.arange(stays), side="right")
+    table[:, 1] = np.searchsorted(points[:, PAST], np.arange(stays), side="right")
     return table
 
 
@@ -211,30 +215,29 @@ def pack(timelines: Sequence[Timeline], constants: Constants, tables: Tables) ->
             )
         )
         point_rows.append(_points(timeline, constants))
-        stay_points.append(_segments(point_rows[-1], stays))
+        stay_points.append(_segments(point_rows[-1].facts, stays))
         panel_rows += panels
         stay_panels += last_panels
-        first_point += len(point_rows[-1])
+        first_point += len(point_rows[-1].day)
         first_stay += stays
         first_effect += size
 
-    points, panel_table = np.concatenate(point_rows), np.array(panel_rows)
-    point_trend = np.empty((len(points), 1 + constants.trend_size))
-    point_trend[:, 0] = -points[:, 4]
-    point_trend[:, 1:] = trend_basis(tables, points[:, 0])
+    points = _Points(*map(np.concatenate, zip(*point_rows, strict=True)))
+    panel_table = np.array(panel_rows)
+    point_trend = np.empty((len(points.day), 1 + constants.trend_size))
+    point_trend[:, 0] = -points.value
+    point_trend[:, 1:] = trend_basis(tables, points.day)
     admitted = np.concatenate([timeline.admitted for timeline in timelines])
     ends = np.concatenate([np.minimum(timeline.discharged, timeline.end) for timeline in timelines])
     panel_times, panel_basis = _panel_arrays(constants, tables, panel_table)
+    shapes = stay_basis(constants, tables, points.days_in)
     return Records(
         patients=np.array(patients, dtype=np.int64),
-        point_day=np.ascontiguousarray(points[:, 0]),
-        point_gap=np.ascontiguousarray(points[:, 1]),
-        point_hospital_gap=np.ascontiguousarray(points[:, 8]),
-        point_dilution=np.ascontiguousarray(points[:, 6]),
-        point_acuteness=np.ascontiguousarray(points[:, 7]),
-        point_facts=points[:, 2:4].astype(np.int64, order="C"),
+        point_day=points.day,
+        point_noise=points.noise,
+        point_facts=points.facts,
         point_trend=point_trend,
-        point_shape=np.ascontiguousarray(stay_basis(constants, tables, points[:, 5])),
+        point_shape=np.ascontiguousarray(shapes * points.noise[:, ILLNESS, None]),
         stay_end=ends,
         stay_shape=np.ascontiguousarray(stay_basis(constants, tables, ends - admitted)),
         stay_points=np.concatenate(stay_points),

@@ -9,7 +9,7 @@ rows are written on a short vector, the *front*:
 The part before the bar is the *head*. The next segment's head is a linear function of this front.
 """
 
-from sampler.density.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
+from sampler.density.records import ADMISSION_POINT, DILUTION_SHARE, PAST, ROLE, Patient, Records
 from sampler.density.wander import filter_step, gains_at
 from sampler.density.workspace import CARRIED, Scratch, Setting
 from sampler.model import slots
@@ -113,7 +113,11 @@ def write_segment(
         _write_design(records, constants, patient, decay, stay, point, row)
         if not is_lab:
             continue
-        add(-item(setting.profile, slots.DILUTION) * item(records.point_dilution, at), row, 0)
+        add(
+            -item(setting.profile, slots.DILUTION) * item(records.point_noise, at, DILUTION_SHARE),
+            row,
+            0,
+        )
         gains, before = gains_at(setting.gains, point), stride * count
         for column in range(size):
             slow, fast = item(states, before, column), item(states, before + 1, column)

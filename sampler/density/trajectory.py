@@ -1,10 +1,9 @@
 """The trajectory at a record's nodes and points, and the decays that it needs."""
 
 from sampler.density.records import (
+    ILLNESS,
     IN_HOSPITAL,
-    LAB_IN_HOSPITAL,
     PAST,
-    ROLE,
     Patient,
     Records,
     first_node_after,
@@ -90,7 +89,7 @@ def point_value(
     """Hemoglobin at a point, less the lab's value."""
     at, values = patient.first_point + point, effects.values
     past, effect = records.point_facts[at, PAST], splat(0.0)
-    if records.point_facts[at, ROLE] == LAB_IN_HOSPITAL:
+    if records.point_noise[at, ILLNESS] > 0.0:
         coefficients = values[stay_column(constants, past) :]
         effect = dot(records.point_shape[at], coefficients, constants.stay_size)
     trend = dot(records.point_trend[at], values, 1 + constants.trend_size)

@@ -4,7 +4,18 @@ A lab is the trajectory plus two Ornstein–Uhlenbeck terms plus white noise. Th
 depend only on the labs' times, so one set whitens the labs and every design column alike.
 """
 
-from sampler.density.records import ADMISSION_POINT, ROLE, Patient, Records
+from sampler.density.records import (
+    ACUTE_SHARE,
+    ADMISSION_POINT,
+    DOUBT,
+    GAP,
+    HOSPITAL_GAP,
+    ILLNESS,
+    ROLE,
+    UNSETTLED,
+    Patient,
+    Records,
+)
 from sampler.density.workspace import (
     EARLIER,
     FAST_GAIN,
@@ -13,13 +24,14 @@ from sampler.density.workspace import (
     SLOW_GAIN,
     SLOW_KEEP,
     SLOW_SLOW,
+    SLOW_WEIGHT,
     Setting,
 )
-from sampler.model.noise import Covariance, drift, fading, keeps, white_variance
+from sampler.model.noise import Covariance, drift, fading, keeps, slow_weight, white_variance
 from sampler.simd.jit import inline
 from sampler.simd.lanes import Floats, Lanes, Value, item, log, put, splat, sqrt
 
-Gains = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+Gains = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 _FACTORS_PER_LOGARITHM = 32
 
@@ -42,7 +54,9 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> Lanes:
     profile, rates = setting.profile, fading(setting.profile)
     for point in range(patient.points):
         at = patient.first_point + point
-        kept = keeps(rates, item(records.point_gap, at), item(records.point_hospital_gap, at))
+        kept = keeps(
+            rates, item(records.point_noise, at, GAP), item(records.point_noise, at, HOSPITAL_GAP)
+        )
         put(kept[0], setting.gains, point, SLOW_KEEP)
         put(kept[1], setting.gains, point, FAST_KEEP)
     covariance = (splat(0.0), splat(0.0), splat(0.0))
@@ -57,15 +71,18 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> Lanes:
         slow, both, fast = drift(
             profile, covariance, item(gains, SLOW_KEEP), item(gains, FAST_KEEP)
         )
-        noise = white_variance(profile, item(records.point_acuteness, at))
-        with_slow, with_fast = slow + both, fast + both
-        precision = 1.0 / (with_slow + with_fast + noise)
+        own = records.point_noise[at]
+        noise = white_variance(profile, own[ILLNESS], own[ACUTE_SHARE]) + own[DOUBT]
+        weight = slow_weight(profile, own[UNSETTLED])
+        with_slow, with_fast = weight * slow + both, weight * both + fast
+        precision = 1.0 / (weight * with_slow + with_fast + noise)
         slow_gain, fast_gain = with_slow * precision, with_fast * precision
         covariance = (
             slow - slow_gain * with_slow,
             both - slow_gain * with_fast,
             fast - fast_gain * with_fast,
         )
+        put(weight, gains, SLOW_WEIGHT)
         put(slow_gain, gains, SLOW_GAIN)
         put(fast_gain, gains, FAST_GAIN)
         put(sqrt(precision), gains, INVERSE_SD)
@@ -78,14 +95,15 @@ def fill_gains(records: Records, patient: Patient, setting: Setting) -> Lanes:
 def gains_at(gains: Floats, point: int) -> Gains:
     at = gains[point]
     slow_keep, fast_keep = item(at, SLOW_KEEP), item(at, FAST_KEEP)
-    return slow_keep, fast_keep, item(at, SLOW_GAIN), item(at, FAST_GAIN), item(at, INVERSE_SD)
+    slow_gain, fast_gain = item(at, SLOW_GAIN), item(at, FAST_GAIN)
+    return slow_keep, fast_keep, slow_gain, fast_gain, item(at, INVERSE_SD), item(at, SLOW_WEIGHT)
 
 
 @inline
 def filter_step(gains: Gains, value: Value, slow: Lanes, fast: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """One lab: the whitened value, and the filtered slow and fast wander."""
     slow, fast = slow * gains[SLOW_KEEP], fast * gains[FAST_KEEP]
-    surprise = value - slow - fast
+    surprise = value - gains[SLOW_WEIGHT] * slow - fast
     return (
         surprise * gains[INVERSE_SD],
         slow + surprise * gains[SLOW_GAIN],

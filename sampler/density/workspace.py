@@ -10,7 +10,7 @@ from sampler.simd.lanes import WIDTH, Floats, lane_zeros
 from sampler.simd.linear import QUAD
 
 # For each point in `Setting.gains`. The last three are the wanders' covariance a lab earlier.
-SLOW_KEEP, FAST_KEEP, SLOW_GAIN, FAST_GAIN, INVERSE_SD, EARLIER = range(6)
+SLOW_KEEP, FAST_KEEP, SLOW_GAIN, FAST_GAIN, INVERSE_SD, SLOW_WEIGHT, EARLIER = range(7)
 GAINS = EARLIER + 3
 # Entries of `Setting.scalars`. The covariance is that after the last lab.
 GAUSSIAN_CONSTANT, EVENT_CONSTANT, SLOW_SLOW, SLOW_FAST, FAST_FAST, EVENT_COUNTS = range(6)

@@ -1,10 +1,17 @@
 """The warnings that a model adds to those of the history."""
 
+from datetime import UTC, timedelta
+
+import numpy as np
+
 from hemocast.forecast import Notice
-from hemocast.timeline import WINDOW_DAYS, Timeline
+from hemocast.timeline import WINDOW_DAYS, Rules, Timeline
+from sampler.model.covariates import covariates_of
+from sampler.model.implausible import doubts
 from sampler.specification import Specification
 
 LOW_SAMPLE_SHARE = 0.1
+_MOST_NAMED = 5
 
 _WORDS = {
     "charlson": "Charlson score",
@@ -19,7 +26,13 @@ _WORDS = {
     "index_hospital_days": "length of stay",
     "prior_hospital_days": "earlier hospital days",
     "prior_emergency_days": "earlier emergency days",
+    "prior_home_labs": "earlier labs at home",
     "prior_emergency_visits": "earlier emergency visits",
+}
+_LACKS = {
+    "home_labs": "This model learned from no labs at home, so its recovery is largely assumed.",
+    "late_labs": "This model learned from no labs late in a stay, so a stay's course is assumed.",
+    "readmissions": "This model saw almost no readmissions, so its risk may be far too low.",
 }
 
 
@@ -29,9 +42,13 @@ def _named(*names: str) -> str:
 
 
 def covariate_cautions(specification: Specification, timeline: Timeline) -> list[Notice]:
-    values, covariates = timeline.covariates, specification.covariates
+    values, covariates = covariates_of(timeline), specification.covariates
     notices = []
-    if unknown := [name for name in covariates if values.get(name) is None]:
+    absent = [name for name in covariates if values.get(name) is None]
+    if flagged := [name for name in absent if covariates[name].flags_unknown]:
+        message = f"Not given, so taken as never measured: {_named(*flagged)}."
+        notices.append(Notice(code="unmeasured_covariates", message=message, left_out=False))
+    if unknown := [name for name in absent if name not in flagged]:
         message = f"Not given, so drawn from the training cohort: {_named(*unknown)}."
         notices.append(Notice(code="imputed_covariates", message=message, left_out=False))
     for name, covariate in covariates.items():
@@ -40,9 +57,12 @@ def covariate_cautions(specification: Specification, timeline: Timeline) -> list
             held = min(max(value, scale.low), scale.high)
             message = f"Past the model's range, so taken as {held:g}: {_named(name)}, {value:.4g}."
             notices.append(Notice(code="clamped_covariate", message=message, left_out=False))
+        if covariate.pools_others and value not in (None, *(covariate.levels or ())):
+            message = f"Rare or unseen in training, so taken as 'other': the value of {name}."
+            notices.append(Notice(code="pooled_covariate", message=message, left_out=False))
     unused = [
         name
-        for name, value in values.items()
+        for name, value in timeline.covariates.items()
         if value is not None
         and name not in covariates
         and (name in specification.dropped_covariates or name.startswith("extra."))
@@ -51,6 +71,45 @@ def covariate_cautions(specification: Specification, timeline: Timeline) -> list
         message = f"Left out, as this model was not fitted with them: {_named(*sorted(unused))}."
         notices.append(Notice(code="unused_covariates", message=message, left_out=False))
     return notices
+
+
+def transfer_cautions(timeline: Timeline, rules: Rules) -> list[Notice]:
+    """Only a timeline that was built without the model's rules can have this."""
+    hours = 24.0 * (timeline.admitted[1:] - timeline.discharged[:-1])
+    if timeline.rules == rules or not (hours <= rules.transfer_gap_hours).any():
+        return []
+    message = (
+        f"Stays within {rules.transfer_gap_hours:g} hours of each other count as a readmission "
+        "here, but were one stay in training. Build the timeline with rules=model.rules."
+    )
+    return [Notice(code="stays_not_merged", message=message, left_out=False)]
+
+
+def cohort_cautions(specification: Specification) -> list[Notice]:
+    return [
+        Notice(code="model_uninformed", message=_LACKS[lack], left_out=False, caution=_LACKS[lack])
+        for lack in specification.cohort_lacks
+    ]
+
+
+def lab_cautions(specification: Specification, timeline: Timeline) -> list[Notice]:
+    doubted = np.flatnonzero(doubts(timeline, specification.implausible_share or 0.0)).tolist()
+    if not doubted:
+        return []
+    latest = doubted[-_MOST_NAMED:]
+    times = (timeline.index_discharge + timedelta(days=timeline.lab_days[lab]) for lab in latest)
+    values = [f"{timeline.lab_values[lab]:.1f}" for lab in latest]
+    named = ", ".join(
+        f"{value} g/dL at {(time + timedelta(seconds=30)).astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+        for value, time in zip(values, times, strict=True)
+    )
+    more = f", and {len(doubted) - len(latest)} earlier" if len(doubted) > len(latest) else ""
+    message = (
+        f"Discounted as implausible beside the values around it: hemoglobin of {named}{more}. "
+        "A second value that agrees would make it count in full."
+    )
+    caution = f"Hemoglobin of {', '.join(values)} g/dL{more} looked implausible and was discounted."
+    return [Notice(code="implausible_hemoglobin", message=message, left_out=True, caution=caution)]
 
 
 def forecast_cautions(

@@ -40,5 +40,7 @@ def simulate(inputs: Inputs, seed: int, days: int) -> Simulation:
     )
     starts, acceptance_rate = sample_starts(inputs, seed)
     simulate_futures(inputs, starts, course, empty_stream(), stream_key(seed, 1), futures, daily)
-    paths = Paths(daily.hemoglobin, daily.lab, daily.state, daily.admitted)
+    paths = Paths(
+        daily.hemoglobin, daily.lab, daily.state, daily.admitted_ago > 0, daily.admitted_ago
+    )
     return Simulation(inputs, starts.scalars[:count, :MONITORS], futures, paths, acceptance_rate)

@@ -16,7 +16,7 @@ from sampler.forecast.starts import (
     Starts,
 )
 from sampler.model import slots
-from sampler.model.noise import fading, keeps
+from sampler.model.noise import fading, keeps, slow_weight, unsettled_share
 from sampler.model.phases import AFTER_INDEX
 from sampler.model.profile import positive
 from sampler.model.recovery import recovery_rate
@@ -123,7 +123,8 @@ def _probe(inputs: Inputs, starts: Starts, draw: int, course: Course, out: Float
     )
     _start_course(inputs, profile, starts, row, 0.0, course)
     kept = keeps(fading(profile), days - inputs.checkpoints[0], 0.0)[0]
-    wander = kept * starts.scalars[row, SLOW_WANDER]
+    unsettled = unsettled_share(inputs.constants, days - course.scalars[LAST_TRANSITION])
+    wander = slow_weight(profile, unsettled) * kept * starts.scalars[row, SLOW_WANDER]
     store(hemoglobin_at(inputs.constants, inputs.tables, profile, course, days) + wander, out, 0)
 
 
@@ -155,6 +156,6 @@ def simulate_futures(
                 for word in range(len(stream)):
                     daily.streams[word, lane] = stream[word]
         if wants_days:
-            finish_paths(daily, first)
+            finish_paths(constants, daily, first)
     for draw in range(len(futures.probes) if wants_days else 0):
         _probe(inputs, starts, draw, course, futures.probes[draw])

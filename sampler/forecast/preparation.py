@@ -12,7 +12,7 @@ from hemocast.timeline import Timeline
 from sampler.density.records import Patient, pack
 from sampler.forecast.inputs import Inputs
 from sampler.model.basis import TABLE_POINTS, Basis
-from sampler.model.covariates import encode, impute, to_numbers
+from sampler.model.covariates import covariates_of, encode, impute, to_numbers
 from sampler.model.noise import days_in_hospital
 from sampler.model.phases import LONG_AGO
 from sampler.model.structure import Structure, build_structure
@@ -61,7 +61,7 @@ def read_posterior(model: FittedModel) -> Posterior:
 def _design(posterior: Posterior, timeline: Timeline, count: int, seed: int) -> Floats:
     """A design row for each draw. Each unknown covariate is spread evenly over its summary."""
     specification = posterior.structure.specification
-    numbers = np.array([to_numbers(specification, timeline.covariates)])
+    numbers = np.array([to_numbers(specification, covariates_of(timeline))])
     unknown = np.flatnonzero(np.isnan(numbers[0]))
     if not len(unknown):
         return np.repeat(encode(specification, numbers), count, axis=0)

@@ -6,7 +6,7 @@ the Gaussian; log W adds terms in w, its slope by z. A pass back in time finds w
 then builds each segment's Ω from the one before, and from it the gradients by that segment's rows.
 """
 
-from sampler.density.records import ADMISSION_POINT, PAST, ROLE, Patient, Records
+from sampler.density.records import ADMISSION_POINT, DILUTION_SHARE, PAST, ROLE, Patient, Records
 from sampler.density.segments import (
     carried_column,
     factor_rows,
@@ -127,11 +127,12 @@ def _add_stay_prior_gradients(
     gradients: Gradients,
 ) -> None:
     """`product`, the admission's row times the moments, is left with the slope by that row."""
-    moments, out, slot = gradients.moments, gradients.profile, stay_variance_slot(is_index)
-    precision, level = 1.0 / positive(profile, slot), item(product, 0)
+    moments, out, level = gradients.moments, gradients.profile, item(product, 0)
     level_square, by_level, by_one = dot(admission, product, head), splat(0.0), splat(0.0)
     for k in range(constants.stay_size):
         mean, slope = stay_prior(profile, is_index, k)
+        slot = stay_variance_slot(constants, is_index, k)
+        precision = 1.0 / positive(profile, slot)
         first, with_level = item(moments, head + k, 0), item(product, head + k)
         miss, miss_level = first - mean - slope * level, with_level - mean * level
         miss_level = miss_level - slope * level_square
@@ -142,12 +143,13 @@ def _add_stay_prior_gradients(
             add(precision * miss, out, slots.INDEX_STAY_MEAN + k)
         add(precision * miss_level, out, slots.STAY_SLOPE + k)
         add(0.5 * (precision * square - 1.0), out, slot)
-        by_level, by_one = by_level + slope * slope, by_one + slope * mean
+        by_level, by_one = by_level + precision * slope * slope, by_one + precision * slope * mean
     for column in range(head_size(constants, 0), head):
         by = -by_level * item(product, column) - by_one * item(moments, 0, column)
         for k in range(constants.stay_size):
-            by = by + item(profile, slots.STAY_SLOPE + k) * item(moments, head + k, column)
-        put(precision * by, product, column)
+            variance = positive(profile, stay_variance_slot(constants, is_index, k))
+            by += stay_prior(profile, is_index, k)[1] / variance * item(moments, head + k, column)
+        put(by, product, column)
 
 
 @part
@@ -184,7 +186,7 @@ def _add_row_gradients(
                 gains, scratch.rows[labs], states, size, by_row, gradients.filter_states, by_gains
             )
             add(
-                -item(records.point_dilution, at) * item(by_row, 0),
+                -item(records.point_noise, at, DILUTION_SHARE) * item(by_row, 0),
                 gradients.profile,
                 slots.DILUTION,
             )

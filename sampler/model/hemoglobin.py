@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hemocast.timeline import WINDOW_DAYS
 from sampler.model import slots
 from sampler.model.basis import TABLE_POINTS, interpolate
@@ -71,14 +73,26 @@ def stay_basis(constants: Constants, tables: Tables, days_in: Floats) -> Floats:
     return interpolate(tables.stay.T[:TABLE_POINTS], stay_clock(constants, days_in))
 
 
+def onset_share(constants: Constants, days_ahead: Floats, days_at_home: Floats) -> Floats:
+    """How much of a stay's illness is there, some days ahead of its admission: 3x² − 2x³.
+
+    x climbs from 0 to 1 over the onset, or over the time at home if that is shorter. The curve is
+    flat at the admission, so it hardly matters whether time in emergency is inside the stay.
+    """
+    onset = np.maximum(np.minimum(constants.onset_days, days_at_home), 1e-300)
+    x = 1.0 - np.clip(days_ahead, 0.0, onset) / onset
+    return np.asarray(x * x * (3.0 - 2.0 * x))
+
+
 @inline
 def trend_variance_slot(k: int) -> int:
     return slots.TREND_VARIANCE if k else slots.LEVEL_VARIANCE
 
 
 @inline
-def stay_variance_slot(is_index: bool) -> int:
-    return slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE
+def stay_variance_slot(constants: Constants, is_index: bool, k: int) -> int:
+    is_arrival = k == constants.arrival_function
+    return (slots.ARRIVAL_VARIANCE if is_arrival else slots.STAY_VARIANCE) + is_index
 
 
 @inline

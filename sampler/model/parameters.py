@@ -79,8 +79,10 @@ class _Collector:
     def acting_on(self, part: Part, prior: Normal) -> Iterable[tuple[int, Column, Normal]]:
         for position, column in enumerate(self.columns, start=1):
             if part in column.covariate.acts_on:
-                mean = column.covariate.prior_means.get(part, prior.mean)
-                yield position, column, prior.model_copy(update={"mean": mean})
+                means = column.covariate.prior_means if column.is_main else {}
+                sd = prior.sd * column.covariate.prior_scale
+                own = {"mean": means.get(part, prior.mean), "sd": sd}
+                yield position, column, prior.model_copy(update=own)
 
     def add_phased_effects(self, part: Part, prior: Normal, offsets: list[int]) -> None:
         for position, column, own_prior in self.acting_on(part, prior):
@@ -108,28 +110,38 @@ def _add_trend(collector: _Collector, specification: Specification, shrinkage: F
 
 
 def _add_stay(collector: _Collector, specification: Specification, shrinkage: Floats) -> None:
-    stay = specification.stay
-    for k in range(stay.size):
-        label, factor = f"[{k + 1}]", float(shrinkage[k])
-        collector.add(f"stay.mean{label}", stay.mean, [slots.STAY_MEAN + k], "stay.mean")
-        slope = {slots.STAY_SLOPE + k: factor}
-        slope[slots.STAY_MEAN + k] = -factor * stay.reference_hemoglobin
-        collector.add(f"stay.slope{label}", stay.slope, slope, "stay.slope")
+    stay, arrival = specification.stay, specification.stay.arrival
+    functions = [
+        (f"[{k + 1}]", stay.mean, stay.slope, float(shrinkage[k])) for k in range(stay.size)
+    ]
+    variances = {"stay.variance": (stay.variance, slots.STAY_VARIANCE)}
+    if arrival:
+        functions.append(("[arrival]", arrival.mean, arrival.slope, 1.0))
+        variances["arrival.variance"] = (arrival.variance, slots.ARRIVAL_VARIANCE)
+    for k, (label, mean, slope, factor) in enumerate(functions):
+        collector.add(f"stay.mean{label}", mean, [slots.STAY_MEAN + k], "stay.mean")
+        centred = {slots.STAY_SLOPE + k: factor}
+        centred[slots.STAY_MEAN + k] = -factor * stay.reference_hemoglobin
+        collector.add(f"stay.slope{label}", slope, centred, "stay.slope")
         index = [slots.INDEX_STAY_MEAN + k]
         collector.add(f"index_stay.mean{label}", stay.index_mean, index, "index_stay.mean")
         if stay.index_effects:
             for position, column, prior in collector.acting_on("index_stay", stay.index_effects):
                 # A prior mean is for the first basis function, which is the overall change.
-                own = prior if k == 0 else stay.index_effects
+                own = prior.model_copy(update={"mean": stay.index_effects.mean}) if k else prior
                 group = f"index_stay.{column.name}"
                 collector.add(f"index_stay.{column.label}{label}", own, index, group, position)
-    collector.add("stay.variance", stay.variance, [slots.STAY_VARIANCE, slots.INDEX_STAY_VARIANCE])
-    ratio = stay.index_variance_ratio
-    collector.add("index_stay.variance_ratio", ratio, [slots.INDEX_STAY_VARIANCE])
+    for name, (variance, slot) in variances.items():
+        collector.add(name, variance, [slot, slot + 1])
+    of_index = [slot + 1 for _, slot in variances.values()]
+    collector.add("index_stay.variance_ratio", stay.index_variance_ratio, of_index)
 
 
 def _add_noise(collector: _Collector, specification: Specification) -> None:
     collector.add("lab.variance", specification.lab_variance, [slots.LAB_VARIANCE])
+    collector.add(
+        "hospital_noise.variance", specification.hospital_variance, [slots.HOSPITAL_VARIANCE]
+    )
     if specification.acute_noise:
         collector.add(
             "acute_noise.variance", specification.acute_noise.variance, [slots.ACUTE_VARIANCE]
@@ -146,6 +158,8 @@ def _add_noise(collector: _Collector, specification: Specification) -> None:
     if specification.slow_wander:
         rate = specification.slow_wander.hospital_rate
         collector.add("slow_wander.hospital_rate", rate, [slots.SLOW_HOSPITAL_RATE])
+        if settling := specification.slow_wander.settling:
+            collector.add("slow_wander.settled_share", settling.share, [slots.SETTLED_SHARE])
 
 
 def _add_recovery(collector: _Collector, specification: Specification) -> None:
@@ -221,6 +235,7 @@ def wire(parameters: tuple[Parameter, ...]) -> Wiring:
         slots.SLOW_VARIANCE,
         slots.FAST_VARIANCE,
         slots.ACUTE_VARIANCE,
+        slots.HOSPITAL_VARIANCE,
         slots.SLOW_HOSPITAL_RATE,
         slots.RECOVERY_DELAY,
     ):

@@ -173,8 +173,8 @@ def admit(
     """Begin a stay, drawing its effect given hemoglobin at admission."""
     stay, is_index = course.counts[ENDED], phase == INDEX_STAY
     hemoglobin = hemoglobin_at(constants, tables, profile, course, splat(day))[0]
-    sd = math.sqrt(positive(profile, stay_variance_slot(is_index)))
     for k in range(constants.stay_size):
+        sd = math.sqrt(positive(profile, stay_variance_slot(constants, is_index, k)))
         mean = stay_mean(profile, is_index, k, hemoglobin)
         course.coefficients[stay, k] = mean + sd * normal(stream)
     course.admitted[stay], course.discharged[stay] = day, math.inf

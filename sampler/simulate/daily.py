@@ -13,7 +13,14 @@ from hemocast.timeline import WINDOW_DAYS
 from sampler.model import slots
 from sampler.model.constants import Constants, Tables
 from sampler.model.hemoglobin import dilution_share
-from sampler.model.noise import acuteness, fading, keeps, white_variance
+from sampler.model.noise import (
+    acuteness,
+    fading,
+    keeps,
+    slow_weight,
+    unsettled_share,
+    white_variance,
+)
 from sampler.model.profile import PROFILE_SIZE, positive
 from sampler.simd.bundles import bundle
 from sampler.simd.jit import inline, part
@@ -37,10 +44,10 @@ from sampler.simd.lanes import (
 )
 from sampler.simd.streams import Streams, empty_streams, normals
 from sampler.simulate.course import DEATH_DAY, ENDED, IN_HOSPITAL_NOW, Course, hemoglobin_in_spell
-from sampler.simulate.paths import DEAD, HOME, HOSPITAL
+from sampler.simulate.paths import DAY_PARTS, DEAD, HOME, HOSPITAL
 
 # Rows of `Daily.block`, and entries of `Daily.scalars`.
-_SMOOTH, _PLACE, _ACUTENESS = range(3)
+_SMOOTH, _PLACE, _ACUTENESS, _UNSETTLED = range(4)
 _SLOW, _FAST, _DAYS_ALIVE = range(3)
 
 _NEGLIGIBLE = 1e-4
@@ -53,7 +60,7 @@ class Daily(NamedTuple):
     hemoglobin: NDArray[np.float32]
     lab: NDArray[np.float32]
     state: NDArray[np.int8]
-    admitted: NDArray[np.bool_]
+    admitted_ago: NDArray[np.uint8]
     buffer: Floats
     block: Floats
     scalars: Floats
@@ -66,9 +73,9 @@ def allocate_daily(days: int, paths: int) -> Daily:
         hemoglobin=np.empty((days, paths), np.float32),
         lab=np.empty((days, paths), np.float32),
         state=np.empty((days, paths), np.int8),
-        admitted=np.zeros((days, paths), np.bool_),
+        admitted_ago=np.zeros((days, paths), np.uint8),
         buffer=aligned_zeros(padded(days) + WIDTH),
-        block=lane_zeros(3, days),
+        block=lane_zeros(4, days),
         scalars=lane_zeros(3),
         profile=lane_zeros(PROFILE_SIZE),
         streams=empty_streams(),
@@ -102,6 +109,9 @@ def _write_spell(
 ) -> None:
     """The days within `span`. The buffer's next few are spoilt, for the next spell to write."""
     (ended, in_hospital), first = spell, int(start + WINDOW_DAYS)
+    if span[0] < span[1] and not in_hospital:  # `finish_paths` lets it fade from the first day on.
+        days_out = start + span[0] - course.discharged[ended - 1]
+        put(unsettled_share(constants, splat(days_out))[0], daily.block, _UNSETTLED, span[0], lane)
     for day in range(span[0], span[1], WIDTH):
         days, trend = load(POSITIONS, 0) + (start + day), load(course.trend, first + day)
         trend += (start + WINDOW_DAYS - first) * (load(course.trend, first + day + 1) - trend)
@@ -138,7 +148,7 @@ def write_course(
         stop = max(math.ceil(min(end - start, days)), 0)
         _write_spell(constants, tables, profile, course, spell, (first, stop), start, daily, lane)
         if not in_hospital and start < end < death and stop < days:
-            daily.admitted[stop, path] = True
+            daily.admitted_ago[stop, path] = 1 + int((stop - (end - start)) * DAY_PARTS)
         first = stop
     for day in range(days):
         put(item(buffer, day), daily.block, _SMOOTH, day, lane)
@@ -149,30 +159,41 @@ def write_course(
 
 
 @part
-def finish_paths(daily: Daily, first_path: int) -> None:
+def finish_paths(constants: Constants, daily: Daily, first_path: int) -> None:
     """Turn the block into eight paths, and clear it.
 
-    The slow wander is followed from day to day. The fast one is noise: its value on day 0 fades
-    from the labs' mean as its variance returns.
+    The slow wander is followed from day to day, and a day that begins and ends in different places
+    counts half in each. The fast one is noise: its value on day 0 fades from the labs' mean as its
+    variance returns.
     """
     profile, block, alive = daily.profile, daily.block, item(daily.scalars, _DAYS_ALIVE)
     slow, fast = item(daily.scalars, _SLOW), item(daily.scalars, _FAST)
     at_home, fast_keep = keeps(fading(profile), 1.0, 0.0)
-    in_hospital = keeps(fading(profile), 1.0, 1.0)[0]
-    variance = positive(profile, slots.SLOW_VARIANCE)
+    by_turns, in_hospital = keeps(fading(profile), 1.0, 0.5)[0], keeps(fading(profile), 1.0, 1.0)[0]
+    variance, days = positive(profile, slots.SLOW_VARIANCE), len(daily.hemoglobin)
     home_spread = sqrt(variance * (1.0 - at_home * at_home))
+    mixed_spread = sqrt(variance * (1.0 - by_turns * by_turns))
     hospital_spread = sqrt(variance * (1.0 - in_hospital * in_hospital))
     fast_variance, kept = positive(profile, slots.FAST_VARIANCE), splat(1.0)
-    for day in range(len(daily.hemoglobin)):
+    unsettled, daily_settling = splat(0.0), unsettled_share(constants, splat(1.0))
+    # Models with no settling count a day where it begins, so that stored ones keep their numbers.
+    ahead = int(constants.settling_rate > 0.0)
+    for day in range(days):
         place, (step, error) = item(block, _PLACE, day), normals(daily.streams)
-        truth = where_below(splat(day), alive, item(block, _SMOOTH, day) + slow, math.nan)
-        noise = white_variance(profile, item(block, _ACUTENESS, day))
+        fresh = at_least(item(block, _UNSETTLED, day), place)
+        unsettled = where_below(fresh, 1e-30, unsettled * daily_settling, fresh)
+        truth = item(block, _SMOOTH, day) + slow_weight(profile, unsettled) * slow
+        truth = where_below(splat(day), alive, truth, math.nan)
+        noise = white_variance(profile, place, item(block, _ACUTENESS, day))
         noise = noise + fast_variance * (1.0 - kept * kept)
         store(truth, daily.hemoglobin, day, first_path)
         store(truth + kept * fast + sqrt(noise) * error, daily.lab, day, first_path)
         store(where_below(splat(day), alive, place, DEAD), daily.state, day, first_path)
-        slow = slow * where_below(place, HOSPITAL, at_home, in_hospital)
-        slow = slow + step * where_below(place, HOSPITAL, home_spread, hospital_spread)
+        places = place + item(block, _PLACE, min(day + ahead, days - 1))
+        keep = where_below(places, 0.5, at_home, where_below(places, 1.5, by_turns, in_hospital))
+        spread = where_below(places, 1.5, mixed_spread, hospital_spread)
+        slow = slow * keep + step * where_below(places, 0.5, home_spread, spread)
         kept = where_below(kept, _NEGLIGIBLE**2, 0.0, kept * fast_keep)
         put(HOME, block, _PLACE, day)
         put(0.0, block, _ACUTENESS, day)
+        put(0.0, block, _UNSETTLED, day)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 HOME, HOSPITAL, DEAD = range(3)
+DAY_PARTS = 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +20,5 @@ class Paths:
     state: NDArray[np.int8]
     admitted: NDArray[np.bool_]
     """An admission happened since the day before."""
+    admitted_ago: NDArray[np.uint8] | None = None
+    """Where one did, how many `DAY_PARTS` of a day ago, rounded up."""

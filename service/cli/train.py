@@ -74,6 +74,12 @@ def train(
     max_minutes: Annotated[
         float | None, typer.Option(min=0.01, help="The cap on time.", rich_help_panel=_STOPPING)
     ] = None,
+    keep_going: Annotated[
+        bool,
+        typer.Option(
+            "--keep-going", help="Run on when the chains get no closer.", rich_help_panel=_STOPPING
+        ),
+    ] = False,
     report: Annotated[
         Path | None, typer.Option(help="Write the fit's report in this folder.", file_okay=False)
     ] = None,
@@ -105,6 +111,7 @@ def train(
         max_minutes=max_minutes,
         stored_draws=draws,
         checkpoint=checkpoint,
+        keep_going=keep_going,
     )
     doing = f"Resuming from {checkpoint}" if checkpoint.exists() else "Starting"
     say(f"{doing}: {specification.preset} on {len(members.members):,} patients, {chains} chains.")
@@ -132,7 +139,7 @@ def _store(model: "FittedModel", checkpoint: Path, *, activate: bool, force: boo
     print(model.id)
     if model.converged:
         checkpoint.unlink(missing_ok=True)
-    else:
+    elif "advice" not in model.diagnostics:
         say(f"To go on from {checkpoint}, run this again with a higher cap.")
 
 

@@ -31,6 +31,7 @@ COVARIATES = {
     "prior_hospital_days": 6.0,
     "prior_emergency_days": 0.8,
     "prior_emergency_visits": 2.0,
+    "prior_home_labs": 3.0,
     "extra.emg_duration": 3.0,
     "extra.total_hospital_days": 2.0,
 }
@@ -38,8 +39,25 @@ COVARIATES = {
 _VARIANTS = {
     "extended": {},
     "paper": {"preset": "paper"},
+    "released": {
+        "fast_wander": {},
+        "dilution": {},
+        "slow_wander": {"settling": False},
+        "hospital_variance": False,
+        "implausible_share": False,
+        "stay": {"size": 5, "clock_days": 0.25, "arrival": False},
+    },
+    "every_term": {
+        "fast_wander": {},
+        "dilution": {},
+        "covariates": {
+            "age": {"curved": True},
+            "extra.bnp": {"scale": {"low": 5, "high": 5000}, "flags_unknown": True},
+            "icu_days": {"scale": {"log_offset": 1}, "curved": True},
+        },
+    },
     "small": {"trend": {"size": 3}, "stay": {"size": 2}},
-    "smallest": {"trend": {"size": 2}, "stay": {"size": 1}, "death": False, "fast_wander": False},
+    "smallest": {"trend": {"size": 2}, "stay": {"size": 1}, "death": False},
     "largest": {
         "trend": {"size": 24},
         "stay": {"size": 16, "max_days": 30},
@@ -118,6 +136,7 @@ RECORDS = {
     "no_labs_later": record([(-70, -66), _INDEX], end=45.0),
     "at_discharge": record([(-120, -116), _INDEX], [-200, -119, -117, -60, *_LABS]),
     "one_stay": record([_INDEX], [-90, *_LABS, 6, 19], end=21.5),
+    "with_a_site_covariate": record([_INDEX], _LABS, **{"extra.bnp": 420.0}),
     "whole_year": record(
         [(-210, -203), _INDEX, (17, 20.5)], [-209, -204, *_LABS, 17.2, 19, 80, 300], end=365.0
     ),
@@ -137,7 +156,17 @@ RECORDS = {
         [_INDEX, (9, 14)], [-8, -7, -1, -0.5, 10, 13], values=[1.2, 1, 1, 1.1, 24, 25], end=30.0
     ),
     "other_covariates": record(
-        [(-40, -35), _INDEX], _LABS, end=9.0, sex="male", race="african", age=104.0, surgical=False
+        [(-40, -35), _INDEX],
+        _LABS,
+        end=9.0,
+        sex="male",
+        race="african",
+        age=104.0,
+        surgical=False,
     ),
+    "labs_before_admissions": record(
+        [_INDEX, (1.5, 4), (30, 33)], [-13, -11, -9.2, -8, 0.2, 1.2, 27.5, 29.9, 31], end=40.0
+    ),
+    "an_implausible_lab": record([_INDEX], _LABS, values=[12, 11, 10, 19, 9.5, 9.4]),
     "many_stays": crowded(14, 60),
 }

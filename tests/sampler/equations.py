@@ -21,6 +21,8 @@ class Equations:
     def __init__(self, specification, values, covariates):
         self.specification, self.values, self.covariates = specification, values, covariates
         self.trend_size, self.stay_size = specification.trend.size, specification.stay.size
+        self.arrival = specification.stay.arrival
+        self.stay_size += bool(self.arrival)
         self._basis = spline_basis(specification.basis_size)
         self._roots = np.sqrt(self._basis.eigenvalues)
         if not specification.shrink_by_eigenvalue:
@@ -41,7 +43,25 @@ class Equations:
         if stay.clock_days:
             clock = np.log(1 + days_in / stay.clock_days)
             clock = clock / np.log(1 + stay.max_days / stay.clock_days)
-        return self._functions(np.minimum(clock, 1), stay.size) - self._functions(0.0, stay.size)
+        clock = np.minimum(clock, 1)
+        splines = self._functions(clock, stay.size) - self._functions(0.0, stay.size)
+        if not self.arrival:
+            return splines
+        on_arrival = 1 - (1 - self.arrival.lasting) * np.asarray(clock)[..., None]
+        return np.concatenate([splines, on_arrival], axis=-1)
+
+    def onset(self, days_ahead, days_at_home):
+        """The share of a stay's illness that a lab sees before the admission. No hazard does."""
+        if not self.arrival:
+            return 0 * days_ahead
+        x = np.clip(1 - days_ahead / min(self.arrival.onset_days, days_at_home), 0, 1)
+        return (days_ahead > 0) * (3 * x**2 - 2 * x**3)
+
+    def slow_weight(self, days_out, illness):
+        if not (settling := getattr(self.specification.slow_wander, "settling", None)):
+            return np.ones_like(days_out)
+        share = self.values["slow_wander.settled_share"]
+        return share + (1 - share) * np.maximum(np.exp(-days_out / settling.days), illness)
 
     def share_left(self, days_out, log_rate):
         """Of a stay's effect: 1 until its discharge."""
@@ -57,7 +77,7 @@ class Equations:
                 self.values[f"{part}.{label}{suffix}"] * column
                 for name, covariate in self.specification.covariates.items()
                 if part in covariate.acts_on and _KNOWN_FROM[covariate.known] <= phase
-                for label, column in _columns(name, covariate, self.covariates[name])
+                for label, column in _columns(name, covariate, self.covariates.get(name))
             )
         return self._effects[key]
 
@@ -72,10 +92,14 @@ class Equations:
     def stay_prior(self, phase):
         """β is normal, with mean = offset + slope × hemoglobin at admission, and this variance."""
         stay, values = self.specification.stay, self.values
-        labels = [f"[{k}]" for k in range(1, stay.size + 1)]
-        slope = self._roots[: stay.size] * [values[f"stay.slope{k}"] for k in labels]
+        labels, roots = [f"[{k}]" for k in range(1, stay.size + 1)], self._roots[: stay.size]
+        slope = roots * [values[f"stay.slope{k}"] if stay.slope else 0.0 for k in labels]
+        variance = np.full(stay.size, values["stay.variance"])
+        if self.arrival:
+            labels.append("[arrival]")
+            slope = np.append(slope, values["stay.slope[arrival]"])
+            variance = np.append(variance, values["arrival.variance"])
         offset = [values[f"stay.mean{k}"] for k in labels] - slope * stay.reference_hemoglobin
-        variance = values["stay.variance"]
         if phase == DURING and stay.index_mean:
             offset += [values[f"index_stay.mean{k}"] for k in labels]
         if phase == DURING and stay.index_effects:
@@ -87,13 +111,14 @@ class Equations:
     def mean_log_rate(self, phase, at_admission, at_discharge):
         scale, values = self.specification.hemoglobin, self.values
         first, last = _scaled(scale, at_admission), _scaled(scale, at_discharge)
-        return (
-            values["recovery.intercept"]
-            + self.effects("recovery", BEFORE if phase == BEFORE else AFTER)
-            + values["recovery.admission_hemoglobin"] * first
-            + values["recovery.discharge_hemoglobin"] * last
-            + values["recovery.hemoglobin_interaction"] * first * last
-        )
+        mean = values["recovery.intercept"]
+        mean += self.effects("recovery", BEFORE if phase == BEFORE else AFTER) + 0 * first
+        if self.specification.recovery.hemoglobin:
+            mean += values["recovery.admission_hemoglobin"] * first
+            mean += values["recovery.discharge_hemoglobin"] * last
+        if self.specification.recovery.interaction:
+            mean += values["recovery.hemoglobin_interaction"] * first * last
+        return mean
 
     def log_hazard(self, part, phase, in_hospital, day, since, hemoglobin):
         """Without the frailty. `since` counts days from the last admission or discharge."""
@@ -111,7 +136,7 @@ class Equations:
         }
         if hazard.index_decay:
             terms["index_decay"] = phase == AFTER and np.exp(-day / specification.index_decay_days)
-        total = self.effects(part, phase)
+        total = self.effects(part, phase) + 0 * hemoglobin
         for name, term in terms.items():
             if getattr(hazard, name):
                 total = total + self.values[f"{part}.{name}"] * term
@@ -132,6 +157,8 @@ class Equations:
 
     def lab_variance(self, in_hospital, days_in):
         variance = np.full(np.shape(days_in), self.values["lab.variance"])
+        if self.specification.hospital_variance:
+            variance += in_hospital * self.values["hospital_noise.variance"]
         if acute := self.specification.acute_noise:
             fading = np.exp(-np.maximum(days_in, 0) / acute.days)
             variance += in_hospital * self.values["acute_noise.variance"] * fading
@@ -151,12 +178,19 @@ class Equations:
 
 
 def _scaled(scale, value):
-    return (np.clip(value, scale.low, scale.high) - scale.origin) / scale.unit
+    held = np.clip(value, scale.low, scale.high)
+    if scale.log_offset is not None:
+        offset = scale.log_offset
+        return (np.log(held + offset) - np.log(scale.origin + offset)) / scale.unit
+    return (held - scale.origin) / scale.unit
 
 
 def _columns(name, covariate, value):
     if covariate.scale:
-        return [(name, _scaled(covariate.scale, value))]
+        x = 0.0 if value is None else _scaled(covariate.scale, value)
+        square = (f"{name}[squared]", 0.0 if value is None else (x**2 - 1) / 2)
+        flag = (f"{name}[unknown]", (0.5 if value is None else -0.5) * np.sqrt(2))
+        return [(name, x)] + [square] * covariate.curved + [flag] * covariate.flags_unknown
     if not covariate.levels:
         return [(name, (0.5 if value else -0.5) * np.sqrt(2))]
     row = -helmert(len(covariate.levels))[:, covariate.levels.index(value)]

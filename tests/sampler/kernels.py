@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from hemocast.model import FittedModel
-from sampler.density.records import Patient
+from sampler.density.records import IN_HOSPITAL, Patient
 from sampler.density.workspace import CARRIED, LOG_MARGINAL, LOG_WEIGHT
 from sampler.forecast.chains import sample_starts
 from sampler.forecast.preparation import build_inputs, read_posterior
@@ -16,9 +16,9 @@ from sampler.mcmc.rate_stand_ins import (
     STAND_IN_PRECISION,
     STAND_IN_SIZE,
 )
-from sampler.model.covariates import summarize, to_numbers
+from sampler.model.covariates import covariates_of, summarize, to_numbers
 from sampler.simd.lanes import WIDTH
-from tests.sampler.cases import COVARIATES
+from tests.sampler.cases import RECORDS
 from training.fit.chains import ABREAST, Chains
 from training.fit.problem import build_problem
 from training.fit.sweep import Tuning
@@ -43,7 +43,10 @@ def guided_chains(problem, draws, generator):
     states.parameters[:] = draws
     states.whitened[:] = generator.standard_normal(states.whitened.shape)
     states.log_rates[:] = generator.normal(-3.3, 0.8, states.log_rates.shape)
-    chains = Chains(problem, states, random_stand_ins(problem, generator))
+    names = [problem.structure.names[index] for index in problem.marginal_block]
+    level, lab, stay = (names.index(f"{term}.variance") for term in ("level", "lab", "stay"))
+    pairs = np.array([[lab, stay, -2.0], [level, lab, 0.3]])
+    chains = Chains(problem, states, random_stand_ins(problem, generator), pairs=pairs)
     chains.end_maps = chains.map_ends(chains.states.log_rates[:, 0])
     return chains
 
@@ -54,7 +57,9 @@ def chains_of(structure, timelines, draws):
 
 def tuning_of(chains, informations, step_size):
     step_sizes = np.full(len(informations), step_size)
-    return Tuning(chains.stand_ins[..., 0], *informations, step_sizes, chains.end_maps)
+    return Tuning(
+        chains.stand_ins[..., 0], *informations, step_sizes, chains.end_maps, chains.pairs
+    )
 
 
 def _dense_factors(rows, constants, patient):
@@ -96,7 +101,10 @@ class PatientView:
         labs = patient.points - patient.stays
         self.log_marginal = work.rates.scalars[LOG_MARGINAL, chain] - _LOG_ROOT_TAU * labs
         self.log_weight = work.effects.scalars[LOG_WEIGHT, chain] - _LOG_ROOT_TAU * self.recoveries
-        self.node_days = records.panel_times[patient.first_panel :][: patient.panels, 0].ravel()
+        self.node_days = records.panel_times[patient.first_panel :][: patient.panels, 0]
+        # Hemoglobin jumps at an admission, so a node there must lie on its own side.
+        inside = records.panel_facts[patient.first_panel :][: patient.panels, IN_HOSPITAL, None]
+        self.node_days = (self.node_days + 1e-11 * (2 * inside - 1)).ravel()
         self.node_hemoglobin = work.effects.hemoglobin[: patient.panels * WIDTH, chain].copy()
 
     def moments(self):
@@ -115,7 +123,9 @@ def model_of(structure, draws):
     """A stored model with the given draws."""
     specification = structure.specification
     numbers = zip(
-        specification.covariates.items(), to_numbers(specification, COVARIATES), strict=True
+        specification.covariates.items(),
+        to_numbers(specification, covariates_of(RECORDS["with_a_site_covariate"])),
+        strict=True,
     )
     summaries = {name: summarize(kind, np.full(5, number)) for (name, kind), number in numbers}
     return FittedModel(

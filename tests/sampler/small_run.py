@@ -13,7 +13,10 @@ from training.fit.blocks import BLOCKS
 from training.fit.sweep import sweep
 
 RUNS = {
-    "extended": ("open_stay", ["no_labs", "death_in_hospital", "labs_on_the_edges"]),
+    "every_term": (
+        "open_stay",
+        ["no_labs", "with_a_site_covariate", "death_in_hospital", "labs_on_the_edges"],
+    ),
     "whole_lanes": ("no_labs", ["straddling_stay"]),
     "smallest": ("whole_year", ["many_stays", "admitted_just_now"]),
 }

@@ -98,8 +98,8 @@ def test_a_site_adds_drops_and_changes(read):
         "trend.mean[6]",
     }
     assert specification.trend.variance == preset("extended").trend.variance
-    assert read("") == preset("extended")
-    assert read("", "paper") == read('preset = "paper"') == preset("paper")
+    assert read("# nothing") == preset("extended")
+    assert read("# nothing", "paper") == read('preset = "paper"') == preset("paper")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -144,6 +144,15 @@ def test_an_error_names_the_file_the_field_and_the_cause(read, text, words):
     with pytest.raises(InputError) as caught:
         read(text)
     assert all(word in str(caught.value) for word in ["site.toml", *words]), caught.value
+
+
+def test_a_file_that_changes_an_optional_term_need_not_state_all_of_it(read):
+    specification = read("[dilution]\nonset_days = 1\n[fast_wander.days]\nmedian = 2")
+    assert (specification.dilution.onset_days, specification.dilution.rebound_days) == (1, 2)
+    assert (specification.fast_wander.days.median, specification.fast_wander.days.log_sd) == (
+        2,
+        0.7,
+    )
 
 
 def test_a_file_for_another_preset_is_refused(read):

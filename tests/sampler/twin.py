@@ -10,6 +10,8 @@ import numpy as np
 from scipy.special import gammaln
 from scipy.stats import multivariate_normal, norm
 
+from sampler.model.covariates import covariates_of
+from sampler.model.implausible import doubts
 from tests.sampler.equations import AFTER, BEFORE, DURING, Equations
 
 
@@ -17,7 +19,7 @@ class Twin(Equations):
     """The densities of one record. `steps` is the number of grid cells in each spell."""
 
     def __init__(self, specification, values, timeline, steps=2000):
-        super().__init__(specification, values, timeline.covariates)
+        super().__init__(specification, values, covariates_of(timeline))
         self.timeline, self.steps, self.stays = timeline, steps, len(timeline.admitted)
         self.size = self.trend_size + self.stays * self.stay_size
         self.recoveries = int(np.sum(timeline.discharged < timeline.end))
@@ -30,23 +32,29 @@ class Twin(Equations):
         first = self.trend_size + stay * self.stay_size
         return slice(first, first + self.stay_size)
 
-    def _stay_terms(self, days, log_rates):
+    def _onset(self, stay, days):
+        admitted = self.timeline.admitted[stay]
+        return self.onset(admitted - days, admitted - self.ends[stay - 1] if stay else np.inf)
+
+    def _stay_terms(self, days, log_rates, of_labs):
+        """A hazard sees hemoglobin just before the moment; a lab sees it at the moment."""
         for stay, (admitted, end) in enumerate(zip(self.timeline.admitted, self.ends, strict=True)):
-            shape = self.stay_basis(np.minimum(days, end) - admitted)
+            share = (days >= admitted) + self._onset(stay, days) if of_labs else days > admitted
+            shape = share[:, None] * self.stay_basis(np.minimum(days, end) - admitted)
             yield stay, shape, self.share_left(days - end, log_rates[..., stay, None])
 
-    def design(self, days, log_rates):
+    def design(self, days, log_rates, of_labs=True):
         """[X C₁ … C_J], a row for each day."""
         matrix = np.zeros((*log_rates.shape[:-1], len(days), self.size))
         matrix[..., : self.trend_size] = self.trend_basis(days)
-        for stay, shape, left in self._stay_terms(days, log_rates):
+        for stay, shape, left in self._stay_terms(days, log_rates, of_labs):
             matrix[..., self.columns(stay)] = shape * left[..., None]
         return matrix
 
-    def hemoglobin(self, days, theta, log_rates):
+    def hemoglobin(self, days, theta, log_rates, of_labs=False):
         """Without wander or dilution, up to the record's end."""
         total = theta[..., : self.trend_size] @ self.trend_basis(days).T
-        for stay, shape, left in self._stay_terms(days, log_rates):
+        for stay, shape, left in self._stay_terms(days, log_rates, of_labs):
             total = total + theta[..., self.columns(stay)] @ shape.T * left
         return total
 
@@ -57,7 +65,7 @@ class Twin(Equations):
         trend = slice(self.trend_size)
         mean[..., trend], variances = self.trend_prior()
         root[..., trend, trend] = np.diag(np.sqrt(variances))
-        rows = self.design(self.timeline.admitted, log_rates)
+        rows = self.design(self.timeline.admitted, log_rates, of_labs=False)
         for stay in range(self.stays):
             offset, slope, variance = self.stay_prior(self.phase(stay))
             row, own = rows[..., stay : stay + 1, :], self.columns(stay)
@@ -74,13 +82,30 @@ class Twin(Equations):
         )
         return self.wander_variance(name) * self.wander_correlation(name, last - first, in_hospital)
 
-    def noise_covariance(self):
+    def _illness(self):
+        """For each lab, the share of a stay's illness, and the days into that stay."""
         days = self.timeline.lab_days
-        wanders = (self.wander_covariance(n, days, days) for n in ("slow_wander", "fast_wander"))
         days_in = days[:, None] - self.timeline.admitted
         inside = (days_in >= 0) & (days[:, None] < self.timeline.discharged)
-        variances = self.lab_variance(inside.any(axis=1), (inside * days_in).sum(axis=1))
-        return sum(wanders) + np.diag(variances)
+        onset = sum(self._onset(stay, days) for stay in range(self.stays))
+        return inside.any(axis=1) + onset, (inside * days_in).sum(axis=1)
+
+    def lab_weights(self, name):
+        """What multiplies a wander in each lab."""
+        days_out = self.timeline.lab_days[:, None] - self.timeline.discharged
+        since = np.where(days_out >= 0, days_out, np.inf).min(axis=1)
+        weights = self.slow_weight(since, self._illness()[0])
+        return weights if name == "slow_wander" else np.ones_like(weights)
+
+    def noise_covariance(self):
+        days, share = self.timeline.lab_days, self.specification.implausible_share
+        covariance = np.diag(
+            self.lab_variance(*self._illness()) + doubts(self.timeline, share or 0)
+        )
+        for name in ("slow_wander", "fast_wander"):
+            weights = self.lab_weights(name)
+            covariance += np.outer(weights, weights) * self.wander_covariance(name, days, days)
+        return covariance
 
     def undiluted_labs(self):
         days = self.timeline.lab_days[:, None]

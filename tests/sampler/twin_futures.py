@@ -99,8 +99,9 @@ class _Futures:
 def _wanders(twin, theta, log_rates, hospital_days, generator):
     """The slow and the fast wander on each day, given what the labs leave unexplained."""
     timeline, now = twin.timeline, np.array([twin.timeline.end])
-    residuals = twin.undiluted_labs() - twin.hemoglobin(timeline.lab_days, theta, log_rates)
+    residuals = twin.undiluted_labs() - twin.hemoglobin(timeline.lab_days, theta, log_rates, True)
     cross = np.vstack([twin.wander_covariance(name, now, timeline.lab_days) for name in _WANDERS])
+    cross *= [twin.lab_weights(name) for name in _WANDERS]
     variances = np.array([twin.wander_variance(name) for name in _WANDERS])
     gain = cross @ np.linalg.inv(twin.noise_covariance())
     rest = generator.multivariate_normal([0, 0], np.diag(variances) - gain @ cross.T, len(theta))
@@ -116,16 +117,18 @@ def step_through(twin, theta, log_rates, horizon, generator):
     """A future for each row of θ and the log rates."""
     futures = _Futures(twin, theta, log_rates, generator)
     levels, variances, states, admissions, hospital_days = [], [], [], [], []
+    weights = []
     for day in twin.timeline.end + np.arange(horizon + 1):
         while np.any((futures.place != DEAD) & (futures.now < day)):
             futures.step(HOME, day)
             futures.step(HOSPITAL, day)
         levels.append(futures.diluted())
         variances.append(twin.lab_variance(futures.place == HOSPITAL, futures.now - futures.moved))
+        weights.append(twin.slow_weight(futures.now - futures.moved, futures.place == HOSPITAL))
         hospital_days.append(futures.hospital_days.copy())
         states.append(futures.place.copy())
         admissions.append(futures.admissions.copy())
     slow, fast = _wanders(twin, theta, log_rates, hospital_days, generator)
-    hemoglobin = np.array(levels) + slow
+    hemoglobin = np.array(levels) + np.array(weights) * slow
     labs = generator.normal(hemoglobin + fast, np.sqrt(variances))
     return Paths(hemoglobin, labs, np.array(states), np.diff(admissions, axis=0, prepend=0) > 0)

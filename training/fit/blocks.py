@@ -7,36 +7,38 @@ import numpy as np
 
 from sampler.simd.lanes import Floats, Integers
 from training.fit.chains import Chains
+from training.fit.variance_sums import NO_PAIRS, from_sums, gradient_in_sums, to_sums
 
 
 class Block(ABC):
     """The conditional posterior of some parameters, as of the chains' states when it was made.
 
-    Positions, densities and gradients have a first axis for the chains.
+    Positions, densities and gradients have a first axis for the chains. Some variances are held as
+    sums: see `variance_sums`.
     """
 
-    def __init__(self, chains: Chains, indices: Integers) -> None:
-        self.chains, self.indices = chains, indices
+    def __init__(self, chains: Chains, indices: Integers, pairs: Floats = NO_PAIRS) -> None:
+        self.chains, self.indices, self.pairs = chains, indices, pairs
         self.held_back = np.isin(indices, chains.problem.recovery_parameters)
-        self.position = chains.states.parameters[:, indices]
+        self.position = to_sums(pairs, chains.states.parameters[:, indices])
 
     @abstractmethod
     def _scores(self, parameters: Floats, groups: int | None) -> tuple[Floats, Floats]: ...
 
     def parameters_at(self, position: Floats) -> Floats:
         parameters = self.chains.states.parameters.copy()
-        parameters[:, self.indices] = position
+        parameters[:, self.indices] = from_sums(self.pairs, position)
         return parameters
 
     def likelihood(self, position: Floats, groups: int | None = None) -> tuple[Floats, Floats]:
         """The log likelihood, and its gradient: whole, or with an axis for `groups` of patients."""
         value, scores = self._scores(self.parameters_at(position), groups)
-        return value, scores[..., self.indices]
+        return value, gradient_in_sums(self.pairs, position, scores[..., self.indices])
 
     def prior(self, position: Floats) -> tuple[Floats, Floats]:
         priors, variances = self.chains.problem.priors, self.chains.states.variances
         value, gradient = priors.log_density(self.parameters_at(position), variances)
-        return value, gradient[:, self.indices]
+        return value, gradient_in_sums(self.pairs, position, gradient[:, self.indices])
 
     def log_density(self, position: Floats) -> tuple[Floats, Floats]:
         (likelihood, scores), (prior, gradient) = self.likelihood(position), self.prior(position)
@@ -50,10 +52,12 @@ class Block(ABC):
 
     def tail_information(self) -> Floats:
         curvature = self.chains.problem.priors.tail_curvature(self.chains.states.parameters)
-        return np.diag(curvature.mean(axis=0)[self.indices])
+        roots = np.sqrt(curvature[:, self.indices, None]) * np.eye(len(self.indices))
+        roots = gradient_in_sums(self.pairs, self.position, roots)
+        return np.asarray((roots.mT @ roots).mean(axis=0))
 
     def move_to(self, position: Floats) -> None:
-        self.chains.states.parameters[:, self.indices] = position
+        self.chains.states.parameters[:] = self.parameters_at(position)
 
 
 class EventBlock(Block):
@@ -70,7 +74,7 @@ class MarginalBlock(Block):
     """All that shapes hemoglobin. θ and the rates move along with it, so they do not pin it."""
 
     def __init__(self, chains: Chains) -> None:
-        super().__init__(chains, chains.problem.marginal_block)
+        super().__init__(chains, chains.problem.marginal_block, chains.pairs)
         means, sds = chains.rate_frames(chains.states.parameters)
         self._standard_rates = (chains.states.log_rates - means) / sds
 

@@ -20,6 +20,7 @@ from sampler.model.covariates import encode
 from sampler.simd.lanes import WIDTH, Floats, Integers, aligned_copy, in_lanes, lane_zeros
 from sampler.simd.streams import empty_streams
 from training.fit.problem import FitProblem
+from training.fit.variance_sums import NO_PAIRS
 
 ABREAST = WIDTH
 
@@ -56,11 +57,13 @@ class Chains:
         stand_ins: Floats,
         end_maps: Floats | None = None,
         threads: Runner = _THIS_THREAD,
+        pairs: Floats = NO_PAIRS,
     ) -> None:
         records, constants = problem.records, problem.structure.constants
         self.problem, self.states, self.threads = problem, states.copy(), threads
         self.stand_ins = in_lanes(stand_ins[None])
         self.end_maps = np.empty(0) if end_maps is None else end_maps
+        self.pairs = pairs
         self.design = design_of(problem, states.covariates)
         self.hemoglobin = lane_zeros(len(records.panel_facts) * WIDTH)
         self.by_rate = lane_zeros(len(states.log_rates), 2)
@@ -88,7 +91,7 @@ class Chains:
             covariates=states.covariates[same],
         )
         chains = Chains(
-            self.problem, alike, self.stand_ins[..., chain], self.end_maps, self.threads
+            self.problem, alike, self.stand_ins[..., chain], self.end_maps, self.threads, self.pairs
         )
         chains.hemoglobin[:] = self.hemoglobin[:, chain, None]
         return chains

@@ -20,6 +20,8 @@ from training.fit.options import FitOptions
 from training.fit.problem import FitProblem
 from training.fit.sweep import Tuning
 
+_COUNTS = ("next_check", "tunings", "earlier_sweeps")
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -27,11 +29,14 @@ class Run:
     states: tuple[States, ...]
     """Of each eight chains."""
     trace: Floats
-    """Chains × sweeps × parameters, from the first sweep after the pilot."""
+    """Chains × sweeps × parameters, since the latest tuning."""
     acceptances: Floats
-    """Summed over sweeps, for each chain."""
+    """Of those same sweeps, with the lanes that only fill an eight."""
     next_check: int
     """The number of sweeps at which convergence is next examined."""
+    tunings: int = 1
+    earlier_sweeps: int = 0
+    """Those under earlier tunings, which are discarded."""
 
 
 def fingerprint(problem: FitProblem, options: FitOptions) -> str:
@@ -52,7 +57,9 @@ def save(path: Path, run: Run, identity: str) -> None:
     for field in fields(States):
         arrays[field.name] = np.stack([getattr(state, field.name) for state in run.states])
     arrays |= {"trace": run.trace, "acceptances": run.acceptances}
-    arrays |= {"next_check": np.array(run.next_check), "identity": np.array(identity)}
+    arrays |= {name: np.array(getattr(run, name)) for name in _COUNTS} | {
+        "identity": np.array(identity)
+    }
     partial = path.with_name(path.name + ".partial")
     try:
         with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
@@ -81,7 +88,7 @@ def load(path: Path, identity: str) -> Run:
                 states=tuple(States(*parts) for parts in zip(*stacks, strict=True)),
                 trace=arrays["trace"],
                 acceptances=arrays["acceptances"],
-                next_check=int(arrays["next_check"]),
+                **{name: int(arrays[name]) for name in _COUNTS},
             )
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise HemocastError(f"The checkpoint {path} cannot be read. {mend}") from error

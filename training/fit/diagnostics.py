@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
+from numpy.typing import NDArray
 
 from sampler.simd.lanes import Floats
+from training.fit.hamiltonian import DIVERGENT
 from training.fit.options import FitOptions
 from training.fit.problem import FitProblem
 
 FEWEST_SWEEPS = 50
 WARM_UP_SWEEPS = 25
-"""Each chain's first sweeps, in which it forgets its dispersed start, are never kept."""
+WARM_UP_SHARE = 0.2
+"""Of the sweeps since tuning, the larger of these is never kept, whatever the draws look like."""
+MOST_DIVERGENT_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +44,28 @@ def measure_mixing(draws: Floats) -> Mixing:
     return Mixing(np.where(stuck, 99.0, np.minimum(rhat, 99.0)), np.where(stuck, 1.0, ess))
 
 
-def after_warm_up(trace: Floats, options: FitOptions) -> tuple[Floats, Mixing]:
-    """The draws to keep from whole chains, and how they mix.
+def warm_up(sweeps: int) -> int:
+    return max(WARM_UP_SWEEPS, int(WARM_UP_SHARE * sweeps))
 
-    A small cohort's chain can linger in a minor mode near its start. So a long run that falls short
-    gives up its first half, if the rest mixes better alone.
-    """
-    draws, later = trace[:, WARM_UP_SWEEPS:], trace[:, trace.shape[1] // 2 :]
-    mixing = measure_mixing(draws)
-    if mixing.meets(options) or later.shape[1] < 2 * FEWEST_SWEEPS:
-        return draws, mixing
-    choices = (draws, mixing), (later, measure_mixing(later))
-    return min(choices, key=lambda choice: choice[1].shortfall(options))
+
+def sweeps_to_keep(kept: float) -> float:
+    """How many sweeps leave so many after their warm-up."""
+    return max(kept + WARM_UP_SWEEPS, kept / (1.0 - WARM_UP_SHARE))
+
+
+def after_warm_up(trace: Floats, options: FitOptions | None = None) -> tuple[Floats, Mixing]:
+    """The draws to keep from whole chains, and how they mix. No target changes which they are."""
+    draws = trace[:, warm_up(trace.shape[1]) :]
+    return draws, measure_mixing(draws)
+
+
+def divergent(acceptances: Floats) -> NDArray[np.bool_]:
+    """For each chain and sweep, whether either Hamiltonian move diverged."""
+    return np.asarray((acceptances[..., :2] < DIVERGENT).any(axis=-1))
+
+
+def has_converged(mixing: Mixing, acceptances: Floats, options: FitOptions) -> bool:
+    return mixing.meets(options) and bool(divergent(acceptances).mean() <= MOST_DIVERGENT_SHARE)
 
 
 def traced_names(problem: FitProblem) -> list[str]:
@@ -72,7 +86,7 @@ def natural_scale(problem: FitProblem, draws: Floats) -> Floats:
 def describe(
     problem: FitProblem, draws: Floats, mixing: Mixing, acceptances: Floats, options: FitOptions
 ) -> dict[str, Any]:
-    """The `diagnostics` of a fitted model."""
+    """The `diagnostics` of a fitted model, from its kept sweeps."""
     natural = natural_scale(problem, draws)
     with np.errstate(all="ignore"):
         tail = array_stats.ess(draws, chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95))
@@ -90,14 +104,15 @@ def describe(
         {"name": name, **{key: float(f"{values[row]:.5g}") for key, values in columns.items()}}
         for row, name in enumerate(traced_names(problem))
     ]
-    rates = acceptances.mean(axis=0).round(3).tolist()
+    rates = acceptances.mean(axis=(0, 1)).round(3).tolist()
     return {
-        "converged": mixing.meets(options),
+        "converged": has_converged(mixing, acceptances, options),
         "max_rhat": round(float(mixing.rhat.max()), 4),
         "min_ess_bulk": round(float(mixing.ess_bulk.min()), 1),
         "targets": {"max_rhat": options.max_rhat, "min_ess_bulk": options.min_ess},
         "chains": draws.shape[0],
         "draws": draws.shape[1],
+        "divergences": int(divergent(acceptances).sum()),
         "seed": options.seed,
         "acceptance": dict(zip(("event_block", "marginal_block", "patients"), rates, strict=True)),
         "parameters": parameters,

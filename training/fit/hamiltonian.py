@@ -24,7 +24,9 @@ MOST_STEPS = 32
 _ANGLES = (0.5 * math.pi, 0.62 * math.pi)
 _OVERSHOOT = 0.55
 # Now and then a move takes short steps, to get out of a corner where the curvature is high.
-_CAUTIOUS_SHARE, _CAUTIOUS_SCALE = 0.05, 0.25
+_CAUTIOUS_SHARE, _LONGEST_CAUTIOUS, _CAUTIOUS_RANGE = 0.04, 0.4, 40.0
+DIVERGENT = math.exp(-500.0)
+"""A move with less chance of acceptance than this has left the posterior: it has diverged."""
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,21 @@ def hamiltonian_move(
     held_back: Floats,
     step_size: float,
     generator: np.random.Generator,
+    shortened: Floats | float = 1.0,
 ) -> Move:
     """`held_back` says, from 0 to 1, how far each coordinate should overshoot.
 
-    Arrays may have a first axis for several chains, which then share the number and size of steps.
+    Arrays may have a first axis for several chains, which then share the number of steps.
+    `shortened` scales each chain's steps.
     """
     whiten = inverse_root(precision)
     angle = generator.uniform(*_ANGLES)
     steps = min(math.ceil(angle / step_size), MOST_STEPS)
     step = min(angle / steps, step_size)
-    if generator.random() < _CAUTIOUS_SHARE:
-        step *= _CAUTIOUS_SCALE
-    turns = step * (1.0 + _OVERSHOOT * held_back)
+    chains = position.shape[:-1]
+    cautious = _LONGEST_CAUTIOUS * _CAUTIOUS_RANGE ** -generator.random(chains)
+    scales = shortened * np.where(generator.random(chains) < _CAUTIOUS_SHARE, cautious, 1.0)
+    turns = step * scales[..., None] * (1.0 + _OVERSHOOT * held_back)
     kick, drift = np.tan(turns / 2), np.sin(turns)
     momentum = generator.standard_normal(position.shape)
     threshold = generator.random(position.shape[:-1])

@@ -22,6 +22,8 @@ class FitOptions:
     stored_draws: int = 1000
     checkpoint: Path | None = None
     """A file to save progress in, and to resume from."""
+    keep_going: bool = False
+    """Run on to a cap even when the chains are getting no closer."""
 
 
 @dataclass(frozen=True)

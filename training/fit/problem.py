@@ -1,7 +1,7 @@
 """A cohort and a specification, joined and packed for fitting."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from hemocast.errors import InputError, Problem
 from hemocast.timeline import Timeline
 from sampler.density.records import Records, pack
 from sampler.model import slots
-from sampler.model.covariates import SMALLEST_GROUP, summarize, to_numbers
+from sampler.model.covariates import SMALLEST_GROUP, covariates_of, summarize, to_numbers
 from sampler.model.structure import Structure, build_structure
 from sampler.simd.lanes import Floats, Integers
 from sampler.specification import Specification
 from training.fit.priors import Priors, build_priors
+from training.fit.tailoring.site_covariates import take_in_site_covariates
+from training.fit.tailoring.uninformed import leave_out_uninformed
 
 FEWEST_PATIENTS = 20
 
@@ -37,13 +39,17 @@ class FitProblem:
     event_block: Integers
     """The parameters that move with hemoglobin held: those of the hazards, and recovery again."""
     recovery_parameters: Integers
+    notes: tuple[str, ...] = ()
+    """What was taken in or left out, in sentences."""
+    asked: str | None = None
+    """The digest of the specification before it was tailored to the cohort."""
 
 
 def _covariate_table(timelines: Sequence[Timeline], specification: Specification) -> Floats:
     rows = []
     for timeline in timelines:
         try:
-            rows.append(to_numbers(specification, timeline.covariates))
+            rows.append(to_numbers(specification, covariates_of(timeline)))
         except InputError as error:
             where = f"patient {timeline.patient_id}"
             raise InputError(Problem(where, str(fault)) for fault in error.problems) from None
@@ -53,14 +59,14 @@ def _covariate_table(timelines: Sequence[Timeline], specification: Specification
 def adapt(
     specification: Specification, timelines: Sequence[Timeline], *, has_death_data: bool
 ) -> Specification:
-    """The specification without what this cohort cannot inform."""
+    """The specification without the covariates, or the death state, that this cohort lacks."""
     if len(timelines) < FEWEST_PATIENTS:
         message = f"has {len(timelines)} eligible patients; a fit needs at least {FEWEST_PATIENTS}"
         raise InputError(Problem("cohort", message))
     table = _covariate_table(timelines, specification)
     dropped = []
     for name, column in zip(specification.covariates, table.T, strict=True):
-        known = column[~np.isnan(column)]
+        known = column[np.isfinite(column)]
         if len(known) < SMALLEST_GROUP or known.min() == known.max():
             dropped.append(name)
     kept = {name: value for name, value in specification.covariates.items() if name not in dropped}
@@ -93,4 +99,7 @@ def pose(
     timelines: Sequence[Timeline], specification: Specification, *, has_death_data: bool
 ) -> FitProblem:
     adapted = adapt(specification, timelines, has_death_data=has_death_data)
-    return build_problem(timelines, build_structure(adapted))
+    adapted, taken = take_in_site_covariates(adapted, timelines)
+    adapted, lacking = leave_out_uninformed(adapted, timelines)
+    problem = build_problem(timelines, build_structure(adapted))
+    return replace(problem, notes=(*taken, *lacking), asked=specification.digest)

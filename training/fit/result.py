@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hemocast.model import FittedModel
 from hemocast.timeline import Timeline
@@ -22,6 +23,7 @@ def _describe_cohort(problem: FitProblem, timelines: Sequence[Timeline]) -> dict
         "readmitted": sum(len(timeline.admitted) > timeline.index + 1 for timeline in timelines),
         "deaths": sum(timeline.died for timeline in timelines),
         "covariates": dict(problem.summaries),
+        "notes": list(problem.notes),
     }
 
 
@@ -31,23 +33,29 @@ def build_model(
     draws: Floats,
     diagnostics: Mapping[str, Any],
     stored_draws: int,
+    divergent: NDArray[np.bool_] | None = None,
 ) -> FittedModel:
-    """Keeps at most `stored_draws`, evenly spaced through every chain."""
-    structure, pooled = problem.structure, draws.reshape(-1, draws.shape[-1])
-    count = min(stored_draws, len(pooled))
+    """Keeps at most `stored_draws`, evenly spaced through every chain, chain after chain."""
+    structure, (chains, sweeps, _) = problem.structure, draws.shape
+    count = min(max(stored_draws // chains, 1), sweeps)
+    chosen = np.arange(count) * sweeps // count
+    divergent = np.zeros((chains, sweeps), bool) if divergent is None else divergent
     return FittedModel(
         preset=structure.specification.preset,
         intended_use="site",
         created_at=datetime.now(UTC).replace(microsecond=0),
         specification={
             "model": structure.specification.model_dump(mode="json"),
+            "asked": problem.asked,
             "parameters": traced_names(problem),
             "rules": asdict(timelines[0].rules),
         },
         cohort=_describe_cohort(problem, timelines),
         diagnostics=diagnostics,
         arrays={
-            "draws": pooled[np.arange(count) * len(pooled) // count].astype(np.float32),
+            "draws": draws[:, chosen].reshape(chains * count, -1).astype(np.float32),
+            # A stored draw stands for the sweeps up to the next, so that no divergence is lost.
+            "divergent": np.maximum.reduceat(divergent, chosen, axis=1).astype(np.float32),
             "basis_eigenvalues": structure.basis.eigenvalues,
             "basis_table": structure.basis.table,
         },

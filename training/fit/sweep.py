@@ -1,6 +1,6 @@
 """One sweep of the population's chains: every update, once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from training.fit.chains import ABREAST, Chains, design_of
 from training.fit.hamiltonian import hamiltonian_move
 from training.fit.problem import FitProblem
 from training.fit.rescaling import rescale_groups
+from training.fit.variance_sums import NO_PAIRS
+
+WHOLE_STEPS = np.ones((len(BLOCKS), ABREAST))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Tuning:
     marginal_information: Floats
     step_sizes: Floats
     end_maps: Floats
+    pairs: Floats = field(default_factory=lambda: NO_PAIRS)
 
     @property
     def informations(self) -> tuple[Floats, Floats]:
@@ -60,27 +64,39 @@ def update_prior_variances(chains: Chains, generator: np.random.Generator) -> No
 
 
 def update_block(
-    block: Block, information: Floats, step_size: float, generator: np.random.Generator
+    block: Block,
+    information: Floats,
+    step_size: float,
+    generator: np.random.Generator,
+    shortened: Floats | float = 1.0,
 ) -> Floats:
     precision = block.precision(information)
     # What its prior alone pins down would only flip from side to side, never changing in size.
     informed = np.diag(information) / np.diagonal(precision, axis1=1, axis2=2)
     held_back = block.held_back * informed**2
     move = hamiltonian_move(
-        block.log_density, block.position, precision, held_back, step_size, generator
+        block.log_density, block.position, precision, held_back, step_size, generator, shortened
     )
     block.move_to(move.position)
     return move.acceptance
 
 
-def sweep(chains: Chains, tuning: Tuning, generator: np.random.Generator) -> Floats:
+def shorten(shortened: Floats, acceptances: Floats) -> Floats:
+    """While warming up, a chain whose move was refused takes shorter steps until it gets going."""
+    refused = acceptances[:, : len(BLOCKS)].T < 0.02
+    return np.clip(shortened * np.where(refused, 0.3, 2.5), 1e-4, 1.0)
+
+
+def sweep(
+    chains: Chains, tuning: Tuning, generator: np.random.Generator, shortened: Floats = WHOLE_STEPS
+) -> Floats:
     """Returns each chain's acceptance rates: of the two blocks, and of the patients' θ."""
     update_covariates(chains, generator)
     patients = chains.move_patients(generator)
     acceptances = [
-        update_block(block(chains), information, step_size, generator)
-        for block, information, step_size in zip(
-            BLOCKS, tuning.informations, tuning.step_sizes, strict=True
+        update_block(block(chains), information, step_size, generator, scales)
+        for block, information, step_size, scales in zip(
+            BLOCKS, tuning.informations, tuning.step_sizes, shortened, strict=True
         )
     ]
     update_prior_variances(chains, generator)

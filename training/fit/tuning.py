@@ -13,20 +13,29 @@ from sampler.mcmc.rate_stand_ins import (
     STAND_IN_PRECISION,
     STAND_IN_SIZE,
 )
-from sampler.simd.lanes import Floats, lane_zeros
+from sampler.simd.lanes import Floats, Integers, lane_zeros, padded
 from training.fit.blocks import BLOCKS, Block, MarginalBlock
 from training.fit.chains import ABREAST, Chains, States
 from training.fit.hamiltonian import LONGEST_STEP, inverse_root
 from training.fit.problem import FitProblem
-from training.fit.sweep import Tuning, draw_unknown_covariates, sweep, update_prior_variances
+from training.fit.sweep import (
+    WHOLE_STEPS,
+    Tuning,
+    draw_unknown_covariates,
+    shorten,
+    sweep,
+    update_prior_variances,
+)
+from training.fit.variance_sums import NO_PAIRS, find_pairs
 
 CLIMBS = 24
 WINDOWS = (12, 12, 16)
 TUNING_STEPS = CLIMBS + sum(WINDOWS)
 
+_CLIMBING_STEPS = (1.0, 0.4, 0.15, 0.04, 0.01, 0.001)
 _TARGET_ACCEPTANCE = 0.75
 _STEPS_PER_OBSERVATION = 2
-_DISPERSION = 2.0
+_SCATTER, _DISPERSION = 0.5, 2.0
 # A small cohort's curvature varies from state to state, so it is averaged over several.
 _PATIENTS_FOR_CURVATURE = 3000
 _MOST_SCORE_GROUPS = 1500
@@ -39,9 +48,13 @@ _STARTING_VALUES = {
 
 
 def initial_states(problem: FitProblem, generator: np.random.Generator) -> States:
-    parameters = np.tile(problem.priors.mode(), (ABREAST, 1))
+    """Each chain has its own start, which its prior has scattered about the mode."""
+    mode = problem.priors.mode()
+    draws = np.array([problem.priors.draw(generator)[0] for _ in range(ABREAST)])
+    parameters = np.tile(mode, (ABREAST, 1))
     for name, value in _STARTING_VALUES.items():
         parameters[:, problem.structure.names.index(name)] = value
+    parameters += np.clip(_SCATTER * (draws - mode), -1.0, 1.0)
     last = Patient(*problem.records.patients[-1].tolist())
     return States(
         parameters=parameters,
@@ -68,27 +81,33 @@ def outer_information(block: Block) -> tuple[Floats, Floats, Floats]:
 
 
 def _climb(block: Block) -> None:
-    """One step of stochastic EM, which the chains take together: Newton's, on their mean."""
+    """One step of stochastic EM: Newton's, which each chain halves until its density rises."""
     likelihood, gradient, information = outer_information(block)
     prior, prior_gradient = block.prior(block.position)
-    precision = block.precision(information).mean(axis=0)
-    step = np.linalg.solve(precision, np.mean(gradient + prior_gradient, axis=0))
-    for halvings in range(12):
-        position = block.position + step * 0.5**halvings
-        if block.log_density(position)[0].sum() > np.sum(likelihood + prior):
-            block.move_to(position)
-            return
+    steps = np.linalg.solve(block.precision(information), (gradient + prior_gradient)[..., None])
+    position, waiting = block.position.copy(), np.ones(ABREAST, bool)
+    for shrinkage in _CLIMBING_STEPS:
+        trial = block.position + shrinkage * steps[..., 0]
+        risen = waiting & (block.log_density(trial)[0] > likelihood + prior)
+        position[risen], waiting = trial[risen], waiting & ~risen
+        if not waiting.any():
+            break
+    block.move_to(position)
 
 
-def _curvature(block: Block, information: Floats) -> Floats:
-    """Minus the log likelihood's Hessian, by differences of its gradient in chains that agree."""
-    steps = 1e-4 / np.sqrt(np.diag(block.precision(information)[0]))
-    centre, count = block.likelihood(block.position)[1], len(steps)
-    rows = [
-        centre - block.likelihood(block.position + steps * np.eye(ABREAST, count, first))[1]
-        for first in range(0, count, ABREAST)
-    ]
-    matrix = np.concatenate(rows)[:count] / steps[:, None]
+def _curvature(block: Block, which: Integers, steps: Floats) -> Floats:
+    """Rows of minus the log likelihood's Hessian, by differences in chains that agree."""
+    centre = block.likelihood(block.position)[1]
+    moves = np.zeros((padded(len(which)), block.position.shape[1]))
+    moves[np.arange(len(which)), which] = steps
+    eights = moves.reshape(-1, ABREAST, moves.shape[1])
+    rows = [centre - block.likelihood(block.position + eight)[1] for eight in eights]
+    return np.asarray(np.concatenate(rows)[: len(which)] / steps[:, None])
+
+
+def _information(block: Block, guess: Floats) -> Floats:
+    steps = 1e-4 / np.sqrt(np.diag(block.precision(guess)[0]))
+    matrix = _curvature(block, np.arange(len(steps)), steps)
     return np.asarray((matrix + matrix.T) / 2 + block.tail_information())
 
 
@@ -101,13 +120,14 @@ def _made_positive(block: Block, information: Floats) -> Floats:
 
 
 def _measure(chains: Chains, tuning: Tuning, generator: np.random.Generator) -> Tuning:
-    repeats = int(np.clip(_PATIENTS_FOR_CURVATURE // len(chains.everyone), 1, ABREAST))
+    repeats = int(np.clip(_PATIENTS_FOR_CURVATURE // len(chains.everyone), 2, ABREAST))
     averages = [np.zeros_like(information) for information in tuning.informations]
     chains.move_patients(generator)
+    _pair_variances(chains)
     for chain in range(repeats):
         alike = chains.all_like(chain)
         for block, information, average in zip(BLOCKS, tuning.informations, averages, strict=True):
-            average += _curvature(block(alike), information) / repeats
+            average += _information(block(alike), information) / repeats
     event, marginal = (_made_positive(b(chains), a) for b, a in zip(BLOCKS, averages, strict=True))
     return replace(tuning, event_information=event, marginal_information=marginal)
 
@@ -161,29 +181,54 @@ def tune(
         if climb % (CLIMBS // 2) == 0:
             learner.apply()
             learner = _StandInLearner(chains)
+    return adapt_moves(chains, generator, on_step)
+
+
+def _pair_variances(chains: Chains) -> None:
+    """By the curvature at the chain whose variances are most like the others'."""
+    problem, chains.pairs = chains.problem, NO_PAIRS
+    block = MarginalBlock(chains)
+    variances = np.flatnonzero((problem.priors.down > 0.0)[block.indices] & ~block.held_back)
+    own = block.position[:, variances]
+    typical = int(np.argmin(np.abs(own - np.median(own, axis=0)).sum(axis=1)))
+    block = MarginalBlock(chains.all_like(typical))
+    curvature = _curvature(block, variances, np.full(len(variances), 1e-5))[:, variances]
+    chains.pairs = find_pairs((curvature + curvature.T) / 2, own[typical], variances)
+
+
+def adapt_moves(
+    chains: Chains, generator: np.random.Generator, on_step: Callable[[], None]
+) -> tuple[States, Tuning]:
+    """Learn the coordinates, the curvature, the stand-ins and the steps, from where chains are."""
     chains.move_patients(generator)
-    event, marginal = (outer_information(block(chains))[2] for block in BLOCKS)
-    tuning = Tuning(stand_ins, event, marginal, np.full(len(BLOCKS), 0.5), np.empty(0))
+    _pair_variances(chains)
+    event, marginal = (
+        _made_positive(b, outer_information(b)[2]) for b in (k(chains) for k in BLOCKS)
+    )
+    tuning = Tuning(np.empty(0), event, marginal, np.full(len(BLOCKS), 0.5), np.empty(0))
+    learner, shortened = _StandInLearner(chains), WHOLE_STEPS
     for window, length in enumerate(WINDOWS):
         if window:
             learner.apply()
             tuning = _measure(chains, tuning, generator)
         for step in range(length):
-            rates = sweep(chains, tuning, generator).mean(axis=0)[: len(BLOCKS)]
+            acceptances = sweep(chains, tuning, generator, shortened)
+            shortened = shorten(shortened, acceptances)
+            rates = acceptances.mean(axis=0)[: len(BLOCKS)]
             sizes = tuning.step_sizes * np.exp((rates - _TARGET_ACCEPTANCE) * 4.0 / (3.0 + step))
             tuning = replace(tuning, step_sizes=np.clip(sizes, 0.01, LONGEST_STEP))
             if window < len(WINDOWS) - 1 and step % _STEPS_PER_OBSERVATION:
                 learner.observe()
             on_step()
-    stand_ins = np.array(chains.stand_ins[..., 0])
-    return chains.states, replace(tuning, stand_ins=stand_ins, end_maps=chains.end_maps)
+    learned = {"end_maps": chains.end_maps, "pairs": chains.pairs}
+    return chains.states, replace(tuning, stand_ins=np.array(chains.stand_ins[..., 0]), **learned)
 
 
 def disperse(
     problem: FitProblem, states: States, tuning: Tuning, generator: np.random.Generator
 ) -> States:
     """Eight chains' starts: the pilot's states, each moved by twice the conditional spread."""
-    chains = Chains(problem, states, tuning.stand_ins)
+    chains = Chains(problem, states, tuning.stand_ins, pairs=tuning.pairs)
     for kind, information in zip(BLOCKS, tuning.informations, strict=True):
         block = kind(chains)
         normals = generator.standard_normal(block.position.shape)

@@ -105,7 +105,9 @@ def _step(summary: Mapping[str, Any], scale: Scale) -> float:
     values, shares = np.array(summary["values"]), summary["shares"]
     variance = np.average((values - np.average(values, weights=shares)) ** 2, weights=shares)
     spread = math.sqrt(variance) if np.ptp(values) else scale.unit
-    if scale.unit >= 2:  # Half a unit of blood is no step, however few patients got any.
+    if (
+        scale.unit >= 2 or scale.log_offset == 1.0
+    ):  # Half a unit of blood is no step, however few patients got any.
         spread = max(spread, 1.0)
     power = 10.0 ** math.floor(math.log10(spread))
     return power * max(digit for digit in (1, 2, 5) if digit == 1 or digit * power <= spread)

@@ -45,6 +45,8 @@ _SPREADS = {
     "level.variance": "between patients",
     "lab.variance": "of a lab's own noise",
     "acute_noise.variance": "of the added noise at admission",
+    "hospital_noise.variance": "of the added noise in hospital",
+    "arrival.variance": "of the change on arrival",
     "slow_wander.variance": "of the slow wander",
     "fast_wander.variance": "of the fast wander",
 }
@@ -169,6 +171,9 @@ def _of_parameter(posterior: Posterior, parameter: Parameter, draws: Floats) -> 
             event = "an admission" if outcome == "discharge" else "a discharge"
             words = f"just after {event} against long after"
             return outcome, term, words, HAZARD_RATIO, np.exp(draws)
+    if term == "mean[arrival]":
+        words = "a stay's change on arrival" if outcome == "stay" else "added in the index stay"
+        return outcome, term, words, G_PER_DL, draws
     if parameter.name == "dilution.depth":
         return outcome, term, "the fall in hospital that rebounds at home", G_PER_DL, draws
     if not parameter.is_logarithm:

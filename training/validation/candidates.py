@@ -39,7 +39,9 @@ def speaking_for(model: FittedModel, candidates: Mapping[str, Candidate]) -> str
             if candidate.id == model.id:
                 return name
             continue
-        # A fit switches off what its cohort lacks.
+        if candidate.digest == model.specification.get("asked"):
+            return name
+        # A model of the first format has no digest. Its fit only switched off what it lacked.
         dropped = fitted.dropped_covariates
         reduced = {
             "covariates": {k: v for k, v in candidate.covariates.items() if k not in dropped},

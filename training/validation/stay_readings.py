@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.simulate.paths import HOSPITAL, Paths
+from sampler.simulate.paths import DAY_PARTS, HOSPITAL, Paths
 from training.validation.outcomes import Floats, Positions
 
 # Both clocks are compared as ratios, since an hour matters on arrival and not in the third week.
@@ -46,6 +46,7 @@ def stay_readings(paths: Paths, days_in_at_cutoff: float) -> StayReadings:
     day, path = np.nonzero(paths.state == HOSPITAL)
     days = np.arange(len(paths.state), dtype=np.int16)[:, None]
     first_day = np.maximum.accumulate(paths.admitted * days)[day, path]
-    # An admission falls anywhere in the day before its first reading.
-    days_in = np.where(first_day > 0, 0.5, days_in_at_cutoff) + (day - first_day).astype(float)
+    ago = paths.admitted_ago
+    at_first = 0.5 if ago is None else (ago[first_day, path] - 0.5) / DAY_PARTS
+    days_in = np.where(first_day > 0, at_first, days_in_at_cutoff) + (day - first_day).astype(float)
     return StayReadings(path, day, days_in, paths.hemoglobin[day, path], paths.lab[day, path])

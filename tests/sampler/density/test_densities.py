@@ -14,10 +14,11 @@ from training.cohort.simulated.from_model import simulate_timelines
 from training.fit.chains import ABREAST
 
 OTHER_SIZES = ("no_labs", "whole_year", "death_in_hospital", "labs_on_the_edges", "many_stays")
+WHOLLY_TESTED = (*PRESETS, "released", "every_term")
 CASES = [
     (variant, name)
     for variant in VARIANTS
-    for name in (RECORDS if variant in PRESETS else OTHER_SIZES)
+    for name in (RECORDS if variant in WHOLLY_TESTED else OTHER_SIZES)
 ]
 
 

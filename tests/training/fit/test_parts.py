@@ -7,10 +7,12 @@ from scipy import stats
 from sampler.specification import Gamma, InverseGamma, LogNormal
 from tests.sampler.cases import PRESETS, draw_of, structure_of
 from tests.sampler.monte_carlo import Estimate, assert_agree, mean_of
-from training.fit.diagnostics import WARM_UP_SWEEPS, after_warm_up, measure_mixing
-from training.fit.hamiltonian import hamiltonian_move
+from training.fit.chains import ABREAST
+from training.fit.diagnostics import WARM_UP_SWEEPS, after_warm_up, has_converged, measure_mixing
+from training.fit.hamiltonian import DIVERGENT, hamiltonian_move
 from training.fit.options import FitOptions
 from training.fit.priors import build_priors
+from training.fit.sweep import WHOLE_STEPS, shorten
 
 
 def log_prior(parameter, value, variances):
@@ -119,13 +121,35 @@ def test_one_badly_mixed_parameter_is_enough_not_to_converge(spoil):
     assert not measure_mixing(draws).meets(FitOptions())
 
 
-@pytest.mark.parametrize(
-    ("lingers", "kept", "converged"),
-    [(WARM_UP_SWEEPS, 1000 - WARM_UP_SWEEPS, True), (400, 500, True), (1000, None, False)],
-)
-def test_a_chain_that_lingers_near_its_start_costs_the_first_half(lingers, kept, converged):
+def test_the_warm_up_never_depends_on_the_draws():
+    """Chains that visit a minor mode only early must not pass by dropping those visits."""
     trace = np.random.default_rng(0).standard_normal((4, 1000, 3))
-    trace[0, :lingers, 1] += 3
-    draws, mixing = after_warm_up(trace, FitOptions())
-    assert mixing.meets(FitOptions()) == converged
-    assert kept is None or np.array_equal(draws, trace[:, -kept:])
+    assert after_warm_up(trace)[1].meets(FitOptions())
+    trace[0, 250:480, 1] += 3
+    draws, mixing = after_warm_up(trace)
+    assert np.array_equal(draws, trace[:, 200:])
+    assert not mixing.meets(FitOptions())
+    assert after_warm_up(trace[:, :75])[0].shape[1] == 75 - WARM_UP_SWEEPS
+
+
+def test_many_divergences_are_enough_not_to_converge():
+    mixing = measure_mixing(np.random.default_rng(0).standard_normal((4, 1000, 3)))
+    acceptances = np.full((4, 1000, 3), 0.8)
+    acceptances[0, :30, 1] = 0.0
+    assert has_converged(mixing, acceptances, FitOptions())
+    acceptances[1, :30, 0] = 0.0
+    assert not has_converged(mixing, acceptances, FitOptions())
+
+
+def test_a_chain_that_starts_where_every_move_is_refused_gets_going():
+    def density(x):
+        return -np.cosh(x).sum(axis=1), -np.sinh(x)
+
+    generator, position = np.random.default_rng(0), np.full((ABREAST, 1), 9.0)
+    shortened = WHOLE_STEPS
+    for count in range(WARM_UP_SWEEPS):
+        move = hamiltonian_move(density, position, np.eye(1), 0.0, 0.9, generator, shortened[0])
+        assert count or np.median(move.acceptance) < DIVERGENT
+        position = move.position
+        shortened = shorten(shortened, np.tile(move.acceptance, (2, 1)).T)
+    assert np.all(np.abs(position) < 6)

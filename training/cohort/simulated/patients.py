@@ -10,10 +10,11 @@ from sampler.model import slots
 from sampler.model.covariates import encode, to_numbers
 from sampler.model.hemoglobin import stay_basis, trajectory, trend_basis
 from sampler.model.noise import (
+    circumstances,
     days_in_hospital,
-    dilution_and_acuteness,
     fading,
     keeps,
+    slow_weight,
     white_variance,
 )
 from sampler.model.phases import LONG_AGO
@@ -63,7 +64,9 @@ class LifeSimulator:
     ) -> Life:
         """`days` are the record's start, the day the index admission is due, and the end."""
         specification, course = self._structure.specification, self._course
-        design = encode(specification, np.array([to_numbers(specification, covariates)]))[0]
+        # A life's labs are drawn after it, so their count cannot act on it.
+        numbers = to_numbers(specification, {"prior_home_labs": 0.0, **covariates})
+        design = encode(specification, np.array([numbers]))[0]
         profile, trend = aligned_zeros(PROFILE_SIZE), np.zeros(specification.trend.size)
         index = simulate_life(
             self._model, design, days, profile, trend, course, empty_stream(), np.uint64(key)
@@ -88,24 +91,29 @@ class LifeSimulator:
     def labs(self, life: Life, days: Floats, generator: np.random.Generator) -> Floats:
         """Measured hemoglobin on sorted days."""
         constants, tables = self._structure.constants, self._structure.tables
-        profile, inside = life.profile, days[:, None] < life.discharged
+        profile, found = (
+            life.profile,
+            circumstances(constants, life.admitted, life.discharged, days),
+        )
         days_in = np.maximum(np.minimum(days[:, None], life.discharged) - life.admitted, 0.0)
         effects = np.vecdot(stay_basis(constants, tables, days_in), life.stay_coefficients)
+        order = np.arange(len(life.admitted)) - found.ended[:, None]
         since = np.maximum(days[:, None] - life.discharged, 0.0)
         left = remaining(since, life.recovery_rates, positive(profile, slots.RECOVERY_DELAY))
         labs = trajectory(
             trend_basis(tables, days) @ life.trend,
-            (effects * inside).sum(axis=1),
+            found.illness * (effects * (order == 0)).sum(axis=1),
             effects.T,
-            (left * ~inside).T[:, None],
+            (left * (order < 0)).T[:, None],
             0,
             len(life.admitted),
         )
         in_hospital = days_in_hospital(life.admitted, life.discharged, days)
         gaps = np.diff(days, prepend=-LONG_AGO), np.diff(in_hospital, prepend=0.0)
         slow, fast = keeps(fading(profile), *gaps)
-        labs += _wander(slow, positive(profile, slots.SLOW_VARIANCE), generator)
+        weights = slow_weight(profile, found.unsettled)
+        labs += weights * _wander(slow, positive(profile, slots.SLOW_VARIANCE), generator)
         labs += _wander(fast, positive(profile, slots.FAST_VARIANCE), generator)
-        dilution, acute = dilution_and_acuteness(constants, life.admitted, life.discharged, days)
-        labs -= profile[slots.DILUTION] * dilution
-        return np.asarray(generator.normal(labs, np.sqrt(white_variance(profile, acute))))
+        labs -= profile[slots.DILUTION] * found.dilution
+        variances = white_variance(profile, found.illness, found.acuteness)
+        return np.asarray(generator.normal(labs, np.sqrt(variances)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from hemocast.timeline import WINDOW_DAYS, CovariateValue, Timeline
 from sampler.forecast.preparation import Posterior
-from sampler.model.covariates import impute
+from sampler.model.covariates import covariates_of, impute
 from sampler.simd.lanes import Floats
 from training.cohort.simulated.patients import Life, LifeSimulator
 from training.interpretation.checks.check import Check, gather
@@ -104,9 +104,9 @@ def _labs_in_hospital(
 def _completed(
     posterior: Posterior, timeline: Timeline, generator: np.random.Generator
 ) -> dict[str, CovariateValue]:
-    known = dict(timeline.covariates)
+    known = covariates_of(timeline)
     for name, covariate in posterior.structure.specification.covariates.items():
-        if known.get(name) is None:
+        if known.get(name) is None and not covariate.flags_unknown:
             number = float(impute(posterior.covariate_summaries[name], generator.random(1))[0])
             known[name] = covariate.levels[int(number)] if covariate.levels else number
     return known
