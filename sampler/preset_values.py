@@ -102,7 +102,8 @@ EXTENDED_CHANGES: Document = {
     "hold_time_in_index_stay": True,
     "leaves_out_uninformed": True,
     "implausible_share": 0.005,
-    "lab_variance": _variance(0.15, shape=5.0),
+    # A healthy adult's hemoglobin varies by about 3% from one test to the next.
+    "lab_variance": _variance(0.12, shape=10.0),
     "hospital_variance": _variance(0.2),
     "acute_noise": {"variance": _variance(0.5), "days": 2.0},
     "slow_wander": {

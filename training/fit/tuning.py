@@ -7,17 +7,14 @@ import numpy as np
 
 from hemocast.compute.parallel import Runner
 from sampler.density.records import Patient
-from sampler.mcmc.rate_stand_ins import (
-    STAND_IN_DELAY,
-    STAND_IN_INFORMATION,
-    STAND_IN_PRECISION,
-    STAND_IN_SIZE,
-)
-from sampler.simd.lanes import Floats, Integers, lane_zeros, padded
-from training.fit.blocks import BLOCKS, Block, MarginalBlock
+from sampler.mcmc.rate_stand_ins import STAND_IN_SIZE
+from sampler.simd.lanes import Floats, lane_zeros
+from training.fit.blocks import BLOCKS, Block
 from training.fit.chains import ABREAST, Chains, States
+from training.fit.curvature import made_positive, measured_information, pair_variances
 from training.fit.hamiltonian import LONGEST_STEP, inverse_root
 from training.fit.problem import FitProblem
+from training.fit.stand_in_learner import StandInLearner
 from training.fit.sweep import (
     WHOLE_STEPS,
     Tuning,
@@ -26,13 +23,12 @@ from training.fit.sweep import (
     sweep,
     update_prior_variances,
 )
-from training.fit.variance_sums import NO_PAIRS, find_pairs
 
 CLIMBS = 24
 WINDOWS = (12, 12, 16)
 TUNING_STEPS = CLIMBS + sum(WINDOWS)
 
-_CLIMBING_STEPS = (1.0, 0.4, 0.15, 0.04, 0.01, 0.001)
+_STEP_SHARES = (1.0, 0.4, 0.15, 0.04, 0.01, 0.001)
 _TARGET_ACCEPTANCE = 0.75
 _STEPS_PER_OBSERVATION = 2
 _SCATTER, _DISPERSION = 0.5, 2.0
@@ -80,84 +76,37 @@ def outer_information(block: Block) -> tuple[Floats, Floats, Floats]:
     return likelihood, scores.sum(axis=1), centred.T @ centred / ABREAST + block.tail_information()
 
 
-def _climb(block: Block) -> None:
-    """One step of stochastic EM: Newton's, which each chain halves until its density rises."""
-    likelihood, gradient, information = outer_information(block)
-    prior, prior_gradient = block.prior(block.position)
-    steps = np.linalg.solve(block.precision(information), (gradient + prior_gradient)[..., None])
+def _step_above(block: Block, steps: Floats, floor: Floats) -> None:
+    """Each chain takes as much of its step as leaves its log density above its floor."""
     position, waiting = block.position.copy(), np.ones(ABREAST, bool)
-    for shrinkage in _CLIMBING_STEPS:
-        trial = block.position + shrinkage * steps[..., 0]
-        risen = waiting & (block.log_density(trial)[0] > likelihood + prior)
+    for share in _STEP_SHARES:
+        trial = block.position + share * steps
+        risen = waiting & (block.log_density(trial)[0] > floor)
         position[risen], waiting = trial[risen], waiting & ~risen
         if not waiting.any():
             break
     block.move_to(position)
 
 
-def _curvature(block: Block, which: Integers, steps: Floats) -> Floats:
-    """Rows of minus the log likelihood's Hessian, by differences in chains that agree."""
-    centre = block.likelihood(block.position)[1]
-    moves = np.zeros((padded(len(which)), block.position.shape[1]))
-    moves[np.arange(len(which)), which] = steps
-    eights = moves.reshape(-1, ABREAST, moves.shape[1])
-    rows = [centre - block.likelihood(block.position + eight)[1] for eight in eights]
-    return np.asarray(np.concatenate(rows)[: len(which)] / steps[:, None])
-
-
-def _information(block: Block, guess: Floats) -> Floats:
-    steps = 1e-4 / np.sqrt(np.diag(block.precision(guess)[0]))
-    matrix = _curvature(block, np.arange(len(steps)), steps)
-    return np.asarray((matrix + matrix.T) / 2 + block.tail_information())
-
-
-def _made_positive(block: Block, information: Floats) -> Floats:
-    """`information` with negative curvature turned positive, in units of each parameter's sd."""
-    prior = block.precision(0 * information).mean(axis=0)
-    scale = np.sqrt(np.abs(np.diag(information)) + np.diag(prior))
-    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
-    return np.asarray((vectors * (np.abs(values) + 1e-9)) @ vectors.T * np.outer(scale, scale))
+def _climb(block: Block) -> None:
+    """One step of stochastic EM, by Newton's method."""
+    likelihood, gradient, information = outer_information(block)
+    prior, prior_gradient = block.prior(block.position)
+    steps = np.linalg.solve(block.precision(information), (gradient + prior_gradient)[..., None])
+    _step_above(block, steps[..., 0], likelihood + prior)
 
 
 def _measure(chains: Chains, tuning: Tuning, generator: np.random.Generator) -> Tuning:
     repeats = int(np.clip(_PATIENTS_FOR_CURVATURE // len(chains.everyone), 2, ABREAST))
     averages = [np.zeros_like(information) for information in tuning.informations]
     chains.move_patients(generator)
-    _pair_variances(chains)
+    pair_variances(chains)
     for chain in range(repeats):
         alike = chains.all_like(chain)
         for block, information, average in zip(BLOCKS, tuning.informations, averages, strict=True):
-            average += _information(block(alike), information) / repeats
-    event, marginal = (_made_positive(b(chains), a) for b, a in zip(BLOCKS, averages, strict=True))
+            average += measured_information(block(alike), information) / repeats
+    event, marginal = (made_positive(b(chains), a) for b, a in zip(BLOCKS, averages, strict=True))
     return replace(tuning, event_information=event, marginal_information=marginal)
-
-
-class _StandInLearner:
-    """Regresses the likelihood's slopes on each log rate, over the pilot's chains and steps."""
-
-    def __init__(self, chains: Chains) -> None:
-        self._chains, self._count = chains, 0
-        self._sums = np.zeros((7, len(chains.stand_ins)))
-        self._delay = np.array(
-            [name == "recovery.delay_days" for name in chains.problem.structure.names]
-        )
-
-    def observe(self) -> None:
-        block, states = MarginalBlock(self._chains), self._chains.states
-        block.likelihood(block.position)
-        rates, slopes = states.log_rates, self._chains.by_rate.swapaxes(0, 1)
-        delay = np.broadcast_to(states.parameters @ self._delay, rates.shape)
-        self._sums += np.sum([rates, rates**2, delay, *slopes, *slopes * rates], axis=-1)
-        self._count += ABREAST
-
-    def apply(self) -> None:
-        rate, square, delay, *moments = self._sums / self._count
-        slopes, products = np.array(moments[:2]), np.array(moments[2:])
-        by_rate, by_delay = (products - rate * slopes) / np.maximum(square - rate**2, 1e-3)
-        stand_ins, precision = self._chains.stand_ins.T, np.maximum(-by_rate, 0.0)
-        stand_ins[:, STAND_IN_PRECISION], stand_ins[:, STAND_IN_DELAY] = precision, by_delay
-        stand_ins[:, STAND_IN_INFORMATION] = slopes[0] + precision * rate - by_delay * delay
-        self._chains.end_maps = self._chains.map_ends(rate)
 
 
 def tune(
@@ -169,7 +118,7 @@ def tune(
     """States within the posterior, and the tuning for every chain."""
     stand_ins = blank_stand_ins(problem)
     chains = Chains(problem, initial_states(problem, generator), stand_ins, threads=threads)
-    learner = _StandInLearner(chains)
+    learner = StandInLearner(chains)
     for climb in range(1, CLIMBS + 1):
         chains.move_patients(generator)
         for block in BLOCKS:
@@ -180,20 +129,8 @@ def tune(
         on_step()
         if climb % (CLIMBS // 2) == 0:
             learner.apply()
-            learner = _StandInLearner(chains)
+            learner = StandInLearner(chains)
     return adapt_moves(chains, generator, on_step)
-
-
-def _pair_variances(chains: Chains) -> None:
-    """By the curvature at the chain whose variances are most like the others'."""
-    problem, chains.pairs = chains.problem, NO_PAIRS
-    block = MarginalBlock(chains)
-    variances = np.flatnonzero((problem.priors.down > 0.0)[block.indices] & ~block.held_back)
-    own = block.position[:, variances]
-    typical = int(np.argmin(np.abs(own - np.median(own, axis=0)).sum(axis=1)))
-    block = MarginalBlock(chains.all_like(typical))
-    curvature = _curvature(block, variances, np.full(len(variances), 1e-5))[:, variances]
-    chains.pairs = find_pairs((curvature + curvature.T) / 2, own[typical], variances)
 
 
 def adapt_moves(
@@ -201,12 +138,12 @@ def adapt_moves(
 ) -> tuple[States, Tuning]:
     """Learn the coordinates, the curvature, the stand-ins and the steps, from where chains are."""
     chains.move_patients(generator)
-    _pair_variances(chains)
+    pair_variances(chains)
     event, marginal = (
-        _made_positive(b, outer_information(b)[2]) for b in (k(chains) for k in BLOCKS)
+        made_positive(b, outer_information(b)[2]) for b in (k(chains) for k in BLOCKS)
     )
     tuning = Tuning(np.empty(0), event, marginal, np.full(len(BLOCKS), 0.5), np.empty(0))
-    learner, shortened = _StandInLearner(chains), WHOLE_STEPS
+    learner, shortened = StandInLearner(chains), WHOLE_STEPS
     for window, length in enumerate(WINDOWS):
         if window:
             learner.apply()
@@ -229,9 +166,14 @@ def disperse(
 ) -> States:
     """Eight chains' starts: the pilot's states, each moved by twice the conditional spread."""
     chains = Chains(problem, states, tuning.stand_ins, pairs=tuning.pairs)
+    chains.move_patients(generator)
     for kind, information in zip(BLOCKS, tuning.informations, strict=True):
         block = kind(chains)
         normals = generator.standard_normal(block.position.shape)
         steps = normals[:, None] @ inverse_root(block.precision(information))
-        block.move_to(block.position + _DISPERSION * steps[:, 0])
+        # A Gaussian would lose half of this. Far more means a corner where no move is accepted.
+        allowed = _DISPERSION**2 * len(block.indices)
+        _step_above(
+            block, _DISPERSION * steps[:, 0], block.log_density(block.position)[0] - allowed
+        )
     return chains.states

@@ -8,6 +8,7 @@ import numpy as np
 from hemocast.card import ModelCard
 from hemocast.rules.stays import DAY
 from hemocast.timeline import CovariateValue
+from sampler.model.covariates import covariates_of
 from sampler.specification import Specification
 from training.monitoring.cells import share
 from training.monitoring.reference import hemoglobin_inputs
@@ -28,7 +29,7 @@ def drift(card: ModelCard, windows: Windows) -> Document:
     covariates = Specification.model_validate(card.specification["model"]).covariates
     labs = card.cohort.get("at_discharge", {}).get("hemoglobin", {})
     sent = {
-        window: [{**each.seen.covariates, **hemoglobin_inputs(each.seen)} for each in served]
+        window: [{**covariates_of(each.seen), **hemoglobin_inputs(each.seen)} for each in served]
         for window, served in windows.items()
     }
     rows = {}
