@@ -81,10 +81,9 @@ def covariate_contrasts(posterior: Posterior, chosen: Mapping[str, Pair]) -> Ite
         elif scale := covariate.scale:
             step = _step(summary, scale)
             start = max(min(to_number(name, covariate, usual), scale.high - step), scale.low)
-            yield (upward := contrast(name, name, (min(start + step, scale.high), start)))
-            # A curve has several columns, and one step would hide its bend.
-            low = _round_quantile(summary, 0.1, step)
-            if np.count_nonzero(upward.design[0] - upward.design[1]) > 1 and low < start:
+            yield contrast(name, name, (min(start + step, scale.high), start))
+            # One step would hide a curve's bend.
+            if covariate.curved and (low := _round_quantile(summary, 0.1, step)) < start:
                 yield contrast(name, f"{name}[low]", (low, start))
         elif covariate.levels and len(covariate.levels) > 2:
             others = (level for level in covariate.levels if level != usual)
@@ -92,9 +91,13 @@ def covariate_contrasts(posterior: Posterior, chosen: Mapping[str, Pair]) -> Ite
         else:
             first, second = covariate.levels or (False, True)
             yield contrast(name, name, (second, first))
+        if covariate.flags_unknown:
+            yield contrast(name, f"{name}[unknown]", (None, usual))
 
 
 def spell(covariate: Covariate, value: CovariateValue) -> str:
+    if value is None:
+        return "unknown"
     if covariate.scale:
         return f"{value:.10g}"
     return str(value) if covariate.levels else "yes" if value else "no"
@@ -105,9 +108,8 @@ def _step(summary: Mapping[str, Any], scale: Scale) -> float:
     values, shares = np.array(summary["values"]), summary["shares"]
     variance = np.average((values - np.average(values, weights=shares)) ** 2, weights=shares)
     spread = math.sqrt(variance) if np.ptp(values) else scale.unit
-    if (
-        scale.unit >= 2 or scale.log_offset == 1.0
-    ):  # Half a unit of blood is no step, however few patients got any.
+    # Half a unit of blood is no step, however few patients got any.
+    if scale.unit >= 2 or scale.log_offset == 1.0:
         spread = max(spread, 1.0)
     power = 10.0 ** math.floor(math.log10(spread))
     return power * max(digit for digit in (1, 2, 5) if digit == 1 or digit * power <= spread)
@@ -135,6 +137,9 @@ def _check(name: str, pair: Any, covariates: Mapping[str, Covariate]) -> None:
         if scale and not (isinstance(value, Real) and scale.low <= float(value) <= scale.high):
             message = f"needs numbers from {scale.low:g} to {scale.high:g}, the model's bounds"
             raise InputError(Problem(field, message))
+        # A model that pools rare levels would take a misspelt one for them.
+        if (levels := covariates[name].levels) and value not in levels:
+            raise InputError(Problem(field, f"needs one of {', '.join(levels)}"))
         try:
             to_number(name, covariates[name], value)
         except InputError as error:

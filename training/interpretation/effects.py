@@ -172,7 +172,9 @@ def _of_parameter(posterior: Posterior, parameter: Parameter, draws: Floats) -> 
             words = f"just after {event} against long after"
             return outcome, term, words, HAZARD_RATIO, np.exp(draws)
     if term == "mean[arrival]":
-        words = "a stay's change on arrival" if outcome == "stay" else "added in the index stay"
+        start = posterior.structure.specification.stay.reference_hemoglobin
+        words = f"the change on arrival, from {start:g} g/dL"
+        words = words if outcome == "stay" else "added to that change in the index stay"
         return outcome, term, words, G_PER_DL, draws
     if parameter.name == "dilution.depth":
         return outcome, term, "the fall in hospital that rebounds at home", G_PER_DL, draws

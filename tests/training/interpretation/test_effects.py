@@ -10,7 +10,12 @@ from hemocast.archive import starter_model
 from hemocast.errors import InputError
 from sampler.forecast.preparation import read_posterior
 from tests.sampler.equations import AFTER, BEFORE, DURING, Equations
-from tests.training.interpretation.models import first_format, near_the_truth, thinned
+from tests.training.interpretation.models import (
+    first_format,
+    near_the_truth,
+    thinned,
+    with_site_columns,
+)
 from training.interpretation.contrasts import reference_patient
 from training.interpretation.draws import draws_by_chain
 from training.interpretation.effects import effects
@@ -20,6 +25,7 @@ MODELS = {
     "first format": lambda: thinned(first_format()),
     "starter": lambda: thinned(starter_model()),
     "paper": lambda: near_the_truth("paper"),
+    "site columns": with_site_columns,
 }
 LONG = 1e6
 # A moment at which a term of time is at its full, and one at which it is nothing.
@@ -62,7 +68,8 @@ def brute_force(row, specification, values, patient):
     numbers = [float(number) for number in re.findall(r"\d+", row.contrast)]
     if covariate := specification.covariates.get(subject := row.term.partition("[")[0]):
         read = float if covariate.scale else str if covariate.levels else "yes".__eq__
-        pair = map(read, row.contrast.partition(",")[0].split(" against "))
+        words = row.contrast.partition(",")[0].split(" against ")
+        pair = (None if word == "unknown" else read(word) for word in words)
         patients = (Equations(specification, values, patient | {subject: x}) for x in pair)
         return between_patients(row, *patients)
     if row.contrast in MOMENTS:
@@ -111,6 +118,13 @@ def test_each_effect_is_the_contrast_that_it_claims(kind):
         for outcome in covariate.acts_on
         if outcome != "death" or specification.death
     }
+
+
+def test_a_curve_and_an_unknown_value_have_rows_of_their_own():
+    terms = {row.term for row in effects(with_site_columns()) if row.outcome == "death"}
+    assert {f"extra.bnp{form}" for form in ("", "[low]", "[unknown]")} < terms
+    with pytest.raises(InputError, match="one of east, west, other"):
+        effects(with_site_columns(), contrasts={"extra.ward": ("wset", "east")})
 
 
 def test_a_chosen_contrast_replaces_the_default():
