@@ -11,6 +11,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from statistics import median
 from typing import Any, TypeVar
 
@@ -80,7 +81,7 @@ class _Pieces:
         inputs = timed("pack", build_inputs, self._posterior, timeline, horizon, paths, seed)
         timed("chain", sample_starts, inputs, seed)
         timed("risks only", simulate, inputs, seed, 0)
-        timed("with paths", simulate, inputs, seed, horizon + 1)
+        timed("with paths", partial(simulate, with_labs=False), inputs, seed, horizon + 1)
 
 
 def measure(plan: Plan) -> list[Figure]:

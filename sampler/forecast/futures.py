@@ -42,6 +42,9 @@ from sampler.simulate.course import (
 from sampler.simulate.daily import Daily, finish_paths, write_course
 from sampler.simulate.events import first_readmission, next_transition, transition
 
+# Where the streams of a paired path's other parts begin: past those of all paths.
+_RATE, _EVENTS, _WANDER = 2**32, 2**33, 2**34
+
 
 @bundle
 class Futures(NamedTuple):
@@ -52,6 +55,12 @@ class Futures(NamedTuple):
     death_hazard: Floats
     probes: Floats
     """For each draw, expected hemoglobin on the probe days if nothing more happens."""
+    is_paired: bool = False
+    """A path's recovery rate, frailties, events and wander each have a stream of their own.
+
+    Two runs that differ a little then keep their common random numbers past an extra stay. Every
+    second path also mirrors the rate and the wander of the one before, so that their errors cancel.
+    """
 
 
 @inline
@@ -90,14 +99,19 @@ def _simulate(
     futures: Futures,
     path: int,
     stream: Stream,
+    key: np.uint64,
 ) -> None:
     """Alternate admissions and discharges to the horizon."""
     constants, tables, checkpoints = inputs.constants, inputs.tables, inputs.checkpoints
     phase, frailty = AFTER_INDEX, (0.0, 0.0)
+    if futures.is_paired:
+        start_stream(stream, key, path)
     for place in (1, 0):
         prior = positive(profile, slots.FRAILTY_SHAPE + place)
         frailty = (prior + start[PAST_EVENTS + place], prior + start[PAST_EXPOSURES + place])
         course.scalars[FRAILTIES + place] = gamma(stream, frailty[0]) / frailty[1]
+    if futures.is_paired:
+        start_stream(stream, key, _EVENTS + path)
     course.scalars[DEATH_THRESHOLD] = exponential(stream)
     day, deaths, has_been_home = checkpoints[0], futures.death_hazard[path], False
     while day < checkpoints[-1]:
@@ -147,15 +161,18 @@ def simulate_futures(
         for lane in range(WIDTH):
             path = first + lane
             profile, start = starts.profiles[futures.draws[path]], starts.scalars[path]
-            start_stream(stream, key, path)
-            _start_course(inputs, profile, starts, path, normal(stream), course)
-            _simulate(inputs, profile, start, course, futures, path, stream)
+            sign = -1.0 if futures.is_paired and path % 2 else 1.0
+            start_stream(stream, key, _RATE + path // 2 if futures.is_paired else path)
+            _start_course(inputs, profile, starts, path, sign * normal(stream), course)
+            _simulate(inputs, profile, start, course, futures, path, stream, key)
             if wants_days:
-                wander = (start[SLOW_WANDER], start[FAST_WANDER])
+                wander = (start[SLOW_WANDER], start[FAST_WANDER], sign)
                 write_course(constants, tables, profile, course, now, wander, daily, path, lane)
+                if futures.is_paired:
+                    start_stream(stream, key, _WANDER + path // 2)
                 for word in range(len(stream)):
                     daily.streams[word, lane] = stream[word]
         if wants_days:
-            finish_paths(constants, daily, first)
+            finish_paths(constants, daily, first, block - first)
     for draw in range(len(futures.probes) if wants_days else 0):
         _probe(inputs, starts, draw, course, futures.probes[draw])

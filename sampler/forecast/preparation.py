@@ -1,5 +1,6 @@
 """A fitted model's population draws, joined to one patient for the kernels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from pydantic import ValidationError
 
 from hemocast.errors import DamagedModelError
 from hemocast.model import FittedModel
-from hemocast.timeline import Timeline
+from hemocast.timeline import CovariateValue, Timeline
 from sampler.density.records import Patient, pack
 from sampler.forecast.inputs import Inputs
 from sampler.model.basis import TABLE_POINTS, Basis
@@ -58,10 +59,12 @@ def read_posterior(model: FittedModel) -> Posterior:
         raise DamagedModelError(f"This release cannot use model {model.id}: {cause}.") from error
 
 
-def _design(posterior: Posterior, timeline: Timeline, count: int, seed: int) -> Floats:
+def design_rows(
+    posterior: Posterior, covariates: Mapping[str, CovariateValue], count: int, seed: int
+) -> Floats:
     """A design row for each draw. Each unknown covariate is spread evenly over its summary."""
     specification = posterior.structure.specification
-    numbers = np.array([to_numbers(specification, covariates_of(timeline))])
+    numbers = np.array([to_numbers(specification, covariates)])
     unknown = np.flatnonzero(np.isnan(numbers[0]))
     if not len(unknown):
         return np.repeat(encode(specification, numbers), count, axis=0)
@@ -102,7 +105,7 @@ def build_inputs(
         discharged=np.array(timeline.discharged, dtype=np.float64),
         lab_gap=_lab_gap(timeline),
         parameters=posterior.draws[chosen],
-        design=_design(posterior, timeline, count, seed),
+        design=design_rows(posterior, covariates_of(timeline), count, seed),
         first_paths=np.arange(count + 1) * paths // count,
         rate_interval=max(PATHS_PER_DRAW, -(-paths // affordable)),
         checkpoints=timeline.end + checkpoint_days(horizon),

@@ -1,4 +1,4 @@
-"""Each day's quantiles of hemoglobin and of the labs, among the living."""
+"""Histograms of the paths' hemoglobin, and their quantiles."""
 
 import math
 from collections.abc import Sequence
@@ -6,84 +6,119 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.simd.jit import inline, kernel
+from sampler.simd.jit import kernel
 from sampler.simd.lanes import Floats, Integers
-from sampler.simulate.paths import DEAD, HOSPITAL, Paths
+from sampler.simulate.paths import DEAD, HOME, HOSPITAL, Paths
 
 Singles = NDArray[np.float32]
 
 FEWEST_PATHS = 20
-"""A day or a window with fewer paths than this has no figure."""
+"""A day or a window with fewer living paths than this has no figure."""
 
-# Lifts labs in hospital above all those at home, so that one sort orders both groups.
-_HOSPITAL_LIFT = 1024.0
-
-
-@kernel
-def _fill_keys(hemoglobin: Singles, lab: Singles, state: NDArray[np.int8], out: Singles) -> None:
-    """What to sort each day by, with the dead last."""
-    none, lift, last = np.float32(0.0), np.float32(_HOSPITAL_LIFT), np.float32(math.inf)
-    for day in range(len(state)):
-        places, truths, labs = state[day], hemoglobin[day], lab[day]
-        for path in range(len(places)):
-            truth = truths[path]
-            out[day, 0, path] = last if places[path] == DEAD else truth
-        for path in range(len(places)):
-            lifted = labs[path] + (lift if places[path] == HOSPITAL else none)
-            out[day, 1, path] = last if places[path] == DEAD else lifted
-
-
-@inline
-def _ranked(low: Singles, high: Singles, rank: int) -> float:
-    """The value of this rank among two sorted runs, of which the second is lifted."""
-    first, stop = max(rank - len(low), 0), min(rank, len(high))
-    while first < stop:  # Find how many of the values before it come from the second run.
-        middle = (first + stop) // 2
-        if high[middle] - _HOSPITAL_LIFT < low[rank - middle - 1]:
-            first = middle + 1
-        else:
-            stop = middle
-    lower = float(low[rank - first]) if rank - first < len(low) else math.inf
-    return min(lower, float(high[first]) - _HOSPITAL_LIFT if first < len(high) else math.inf)
-
-
-@inline
-def _quantile(low: Singles, high: Singles, level: float) -> float:
-    count = len(low) + len(high)
-    if count < FEWEST_PATHS:
-        return math.nan
-    # Median-unbiased positions, so that a band over few paths is not too narrow.
-    position = min(max((count + 1 / 3) * level - 2 / 3, 0.0), count - 1.0)
-    below = min(int(position), count - 2)
-    lower = _ranked(low, high, below)
-    return lower + (position - below) * (_ranked(low, high, below + 1) - lower)
+# The bins reach well past all that a patient can have, so that a lab's noise stays within them.
+_LOWEST, _BINS_PER_UNIT, _BINS = -4.0, 16.0, 512
+_WIDEST_NOISE_SDS = 4.5
 
 
 @kernel
-def _fill_quantiles(
-    ordered: Singles, alive: Integers, in_hospital: Integers, levels: Floats, out: Floats
+def _fill_histograms(
+    values: Singles, state: NDArray[np.int8], days: Integers, blocks: Integers, out: Singles
 ) -> None:
-    for day in range(len(ordered)):
-        truths, labs = ordered[day, 0][: alive[day]], ordered[day, 1][: alive[day]]
-        home, none = alive[day] - in_hospital[day], labs[:0]
-        groups = (
-            (truths, none),
-            (labs[:home], labs[home:]),
-            (labs[:home], none),
-            (none, labs[home:]),
-        )
-        for kind, (low, high) in enumerate(groups):
-            for row in range(len(levels)):
-                out[kind, row, day] = _quantile(low, high, levels[row])
+    lowest, scale, last = np.float32(_LOWEST), np.float32(_BINS_PER_UNIT), np.float32(_BINS - 1)
+    zero, one = np.float32(0.0), np.float32(1.0)
+    for row in range(len(days)):
+        hemoglobin, places, counts = values[days[row]], state[days[row]], out[blocks[row]]
+        for path in range(len(places)):
+            position = (hemoglobin[path] - lowest) * scale
+            position = position if position > zero else zero  # Also for the NaN of the dead.
+            position = position if position < last else last
+            counts[np.uint8(places[path]), np.uint32(position)] += one
+
+
+def histograms(
+    values: Singles, state: NDArray[np.int8], days: Integers, blocks: Integers
+) -> Singles:
+    """By block, place and bin. Each of `days` counts in its entry of `blocks`."""
+    counts = np.zeros((blocks[-1] + 1, DEAD + 1, _BINS), np.float32)
+    _fill_histograms(values, state, days, blocks, counts)
+    return counts[:, :DEAD].copy()
+
+
+@kernel
+def _fill_blurred(counts: Singles, variances: Floats, bell: Singles, out: Singles) -> None:
+    for row in range(len(counts)):
+        sd = max(math.sqrt(variances[row]) * _BINS_PER_UNIT, 1e-3)
+        reach = min(int(_WIDEST_NOISE_SDS * sd), _BINS - 1)
+        area = 0.0
+        for distance in range(reach + 1):
+            bell[distance] = math.exp(-0.5 * (distance / sd) ** 2)
+            area += bell[distance] * (2.0 if distance else 1.0)
+        first, stop = 0, _BINS
+        while first < stop and counts[row, first] == 0.0:
+            first += 1
+        while first < stop and counts[row, stop - 1] == 0.0:
+            stop -= 1
+        for shift in range(-reach, reach + 1):
+            low, weight = max(first, -shift), np.float32(bell[abs(shift)] / area)
+            source, target = counts[row, low : min(stop, _BINS - shift)], out[row, low + shift :]
+            for position in range(len(source)):
+                target[position] += weight * source[position]
+
+
+def with_noise(counts: Singles, variances: Floats) -> Singles:
+    """Each histogram as it is after normal noise of its own variance."""
+    rows = counts.reshape(-1, _BINS)
+    blurred = np.zeros_like(rows)
+    _fill_blurred(rows, variances.ravel(), np.empty(_BINS, np.float32), blurred)
+    return blurred.reshape(counts.shape)
+
+
+@kernel
+def _fill_quantiles(counts: Singles, levels: Floats, sums: Floats, out: Floats) -> None:
+    for row in range(len(counts)):
+        so_far = 0.0
+        for position in range(_BINS):
+            so_far += counts[row, position]
+            sums[position + 1] = so_far
+        for column in range(len(levels)):
+            rank, low, high = levels[column] * so_far, 0, _BINS
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if sums[middle] < rank else (low, middle)
+            share = (rank - sums[low]) / (sums[high] - sums[low])
+            out[column, row] = _LOWEST + (low + share) / _BINS_PER_UNIT
+
+
+def quantiles(counts: Singles, levels: Sequence[float]) -> Floats:
+    """A row for each level, and a column for each histogram."""
+    table = np.empty((len(levels), len(counts)))
+    _fill_quantiles(counts, np.array(levels, dtype=np.float64), np.zeros(_BINS + 1), table)
+    return table
+
+
+def counts_below(counts: Singles, thresholds: Sequence[float]) -> Floats:
+    """A row for each threshold, and a column for each histogram."""
+    table = np.empty((len(thresholds), len(counts)))
+    for row, threshold in zip(table, thresholds, strict=True):
+        share, whole = math.modf((threshold - _LOWEST) * _BINS_PER_UNIT)
+        row[:] = counts[:, : int(whole)].sum(axis=1) + share * counts[:, int(whole)]
+    return table
 
 
 def daily_quantiles(
     paths: Paths, alive: Integers, in_hospital: Integers, levels: Sequence[float]
 ) -> Floats:
-    """Of hemoglobin, of labs, of those at home and of those in hospital: by level and by day."""
-    days, count = paths.state.shape
-    keys, table = np.empty((days, 2, count), np.float32), np.empty((4, len(levels), days))
-    _fill_keys(paths.hemoglobin, paths.lab, paths.state, keys)
-    keys.sort()
-    _fill_quantiles(keys, alive, in_hospital, np.array(levels, dtype=np.float64), table)
+    """Of hemoglobin, of labs, of those at home and of those in hospital: by level and by day.
+
+    These are each day's own, with nothing pooled or integrated.
+    """
+    table = np.full((4, len(levels), len(alive)), np.nan)
+    for bands, values, chosen, counts in (
+        (table[0], paths.hemoglobin, paths.state != DEAD, alive),
+        (table[1], paths.lab, paths.state != DEAD, alive),
+        (table[2], paths.lab, paths.state == HOME, alive - in_hospital),
+        (table[3], paths.lab, paths.state == HOSPITAL, in_hospital),
+    ):
+        for day in np.flatnonzero(counts >= FEWEST_PATHS):
+            bands[:, day] = np.quantile(values[day, chosen[day]], levels, method="median_unbiased")
     return table

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemocast.forecast import Recovery, RecoveryWindow, SamplePath, Series, Trajectory
-from sampler.forecast.quantiles import FEWEST_PATHS, Singles, daily_quantiles
+from sampler.forecast.pooling import LabNoise, pool
+from sampler.forecast.quantiles import FEWEST_PATHS, Singles
 from sampler.forecast.risks import tails, to_risks
 from sampler.simd.jit import inline, kernel
 from sampler.simd.lanes import Floats, Integers
@@ -16,7 +17,7 @@ from sampler.simulate.paths import DEAD, HOSPITAL, Paths
 
 WINDOW_LENGTH = 30
 
-ALIVE, IN_HOSPITAL, ANEMIC, RECOVERED, RECOVERED_IN_WINDOW = range(5)
+ALIVE, RECOVERED, RECOVERED_IN_WINDOW = range(3)
 
 
 class _Tally(NamedTuple):
@@ -49,24 +50,21 @@ def _count(
             recent[:] = -np.inf
         _raise_to(values, peak)
         _raise_to(values, recent)
-        alive = in_hospital = anemic = recovered = lately = np.int32(0)
+        alive = recovered = lately = np.int32(0)
         for path in range(len(values)):
             alive = np.int32(alive + (places[path] != DEAD))
-            in_hospital = np.int32(in_hospital + (places[path] == HOSPITAL))
-            anemic = np.int32(anemic + (values[path] < threshold))
             recovered = np.int32(recovered + (peak[path] >= threshold))
             lately = np.int32(lately + (recent[path] >= threshold))
-        for row, count in enumerate((alive, in_hospital, anemic, recovered, lately)):
+        for row, count in enumerate((alive, recovered, lately)):
             tally.counts[row, day] = count
 
 
 def _rows(table: Floats, digits: int) -> list[Series]:
     """Rounded, with None for NaN."""
-    missing, rounded = np.isnan(table), table.round(digits)
-    if missing.any():
-        rounded = rounded.astype(object)
-        rounded[missing] = None
-    rows: list[Series] = rounded.tolist()
+    rows: list[Series] = table.round(digits).tolist()
+    for position in np.flatnonzero(np.isnan(table)).tolist():
+        row, day = divmod(position, table.shape[1])
+        rows[row][day] = None
     return rows
 
 
@@ -105,22 +103,33 @@ class DailySummary:
         _count(paths.hemoglobin, paths.state, np.float32(threshold), self._tally)
 
     def trajectory(
-        self, levels: Sequence[float], sample_paths: int, readmitted: Floats, dead: Floats | None
+        self,
+        levels: Sequence[float],
+        sample_paths: int,
+        readmitted: Floats,
+        dead: Floats | None,
+        thresholds: Sequence[float] = (),
+        noise: LabNoise | None = None,
     ) -> Trajectory:
-        paths, (alive, in_hospital, anemic, recovered, _) = self._paths, self._tally.counts
-        living = np.where(alive >= FEWEST_PATHS, alive, np.nan)
+        """Without `noise`, the labs are those of the paths."""
+        paths, (alive, recovered, _) = self._paths, self._tally.counts
+        noise = noise or LabNoise.drawn(paths)
+        tables = pool(paths, noise, levels, (self._threshold, *thresholds))
+        for table in tables:
+            table[:, alive < FEWEST_PATHS] = np.nan
         truth, labs, labs_at_home, labs_in_hospital = (
-            dict(zip(map(repr, levels), _rows(table, 2), strict=True))
-            for table in daily_quantiles(paths, alive, in_hospital, levels)
+            dict(zip(map(repr, levels), _rows(table, 2), strict=True)) for table in tables[:-1]
         )
+        p_in_hospital, p_anemic, *p_below = _rows(tables.shares, 4)
         return Trajectory.model_construct(
             day=list(range(len(alive))),
             quantiles=truth,
             lab_quantiles=labs,
             lab_quantiles_at_home=labs_at_home,
             lab_quantiles_in_hospital=labs_in_hospital,
-            p_anemic=_series(anemic / living, 4),
-            p_in_hospital=_series(in_hospital / living, 4),
+            p_anemic=p_anemic,
+            p_below={f"{value:g}": row for value, row in zip(thresholds, p_below, strict=True)},
+            p_in_hospital=p_in_hospital,
             p_readmitted=readmitted.round(5).tolist(),
             p_recovered=(recovered / paths.state.shape[1]).round(5).tolist(),
             p_dead=None if dead is None else dead.round(5).tolist(),

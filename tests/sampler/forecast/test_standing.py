@@ -5,7 +5,10 @@ import pytest
 
 from hemocast.errors import DamagedModelError
 from hemocast.forecast import Risk
+from hemocast.history import Options
 from sampler.forecast.standing import read_cohort_risks, summarize_risks
+from sampler.forecaster import Forecaster
+from tests.sampler.cases import RECORDS
 
 RISKS = np.random.default_rng(1).beta(1.5, 9, 1000)
 
@@ -37,3 +40,11 @@ def test_no_stored_figure_is_of_fewer_than_ten_patients():
 def test_damaged_figures_are_refused(starter, summary):
     with pytest.raises(DamagedModelError):
         read_cohort_risks(storing(starter, summary))
+
+
+def test_a_forecast_has_the_reference_that_its_model_stores(starter):
+    timeline, options = RECORDS["at_discharge"], Options(horizon_days=30)
+    forecast = Forecaster(storing(starter, summarize_risks(RISKS))).forecast(timeline, options)
+    below = (forecast.readmission[1].probability > RISKS).mean()
+    assert forecast.reference.percentile == pytest.approx(100 * below, abs=1)
+    assert Forecaster(storing(starter, None)).forecast(timeline, options).reference is None

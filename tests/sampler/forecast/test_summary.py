@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from hemocast.history import Options
-from sampler.forecast.quantiles import FEWEST_PATHS
 from sampler.simulate.paths import DEAD, HOME, HOSPITAL
 from tests.sampler.cases import RECORDS
 
-OPTIONS = Options(trajectories=333, quantiles=(0.001, 0.05, 0.5, 0.9), sample_paths=7)
+OPTIONS = Options(trajectories=533, quantiles=(0.001, 0.05, 0.5, 0.9), sample_paths=7)
 
 
 @pytest.fixture(scope="module", params=["at_discharge", "open_stay", "other_covariates"])
@@ -22,33 +21,43 @@ def numbers(series):
     return np.array(series, dtype=float)
 
 
-def test_quantiles(answer):
-    forecast, paths, _ = answer
-    alive, trajectory = paths.state != DEAD, forecast.trajectory
-    for bands, values, chosen in (
-        (trajectory.quantiles, paths.hemoglobin, alive),
-        (trajectory.lab_quantiles, paths.lab, alive),
-        (trajectory.lab_quantiles_at_home, paths.lab, paths.state == HOME),
-        (trajectory.lab_quantiles_in_hospital, paths.lab, paths.state == HOSPITAL),
-    ):
-        expected = np.full((len(values), len(OPTIONS.quantiles)), np.nan)
-        for day in np.flatnonzero(chosen.sum(axis=1) >= FEWEST_PATHS):
-            group = values[day, chosen[day]]
-            expected[day] = np.quantile(group, OPTIONS.quantiles, method="median_unbiased")
-        assert list(bands) == ["0.001", "0.05", "0.5", "0.9"]
-        np.testing.assert_allclose(numbers(list(bands.values())).T, expected, atol=0.0052)
-
-
-def test_daily_shares(answer):
+def test_the_curve_of_recovery(answer):
     forecast, paths, threshold = answer
-    alive, trajectory = np.sum(paths.state != DEAD, axis=1), forecast.trajectory
     reached = np.logical_or.accumulate(paths.hemoglobin >= threshold).mean(axis=1)
-    for series, expected in (
-        (trajectory.p_anemic, np.sum(paths.hemoglobin < threshold, axis=1) / alive),
-        (trajectory.p_in_hospital, np.sum(paths.state == HOSPITAL, axis=1) / alive),
-        (trajectory.p_recovered, reached),
+    np.testing.assert_allclose(forecast.trajectory.p_recovered, reached, atol=6e-5)
+
+
+def test_the_first_days_and_the_last_are_pooled_with_no_other(answer):
+    forecast, paths, threshold = answer
+    trajectory, days = forecast.trajectory, [*range(10), 365]
+    assert list(trajectory.quantiles) == ["0.001", "0.05", "0.5", "0.9"]
+    assert list(trajectory.p_below) == ["7", "8", "10"]
+    alive = np.sum(paths.state != DEAD, axis=1)
+    for series, chosen in (
+        (trajectory.p_anemic, paths.hemoglobin < threshold),
+        (trajectory.p_below["10"], paths.hemoglobin < 10),
+        (trajectory.p_in_hospital, paths.state == HOSPITAL),
     ):
-        np.testing.assert_allclose(numbers(series), expected, atol=6e-5)
+        expected = chosen.sum(axis=1) / alive
+        np.testing.assert_allclose(numbers(series)[days], expected[days], atol=6e-5)
+
+
+def test_the_paths_labs_change_no_number(forecaster):
+    timeline = RECORDS["open_stay"]
+    assert (
+        forecaster.forecast(timeline, OPTIONS)
+        == forecaster.forecast_with_paths(timeline, OPTIONS)[0]
+    )
+
+
+def test_an_anemia_threshold_moves_anemia_and_recovery(forecaster):
+    options = Options(anemia_threshold=13.5, thresholds=(13.5, 7.25), horizon_days=90)
+    forecast, paths = forecaster.forecast_with_paths(RECORDS["at_discharge"], options)
+    assert forecast.recovery.threshold == 13.5
+    assert list(forecast.trajectory.p_below) == ["7.25", "13.5"]
+    assert forecast.trajectory.p_anemic == forecast.trajectory.p_below["13.5"]
+    reached = (paths.hemoglobin >= 13.5).any(axis=0).mean()
+    assert forecast.recovery.within[-1].probability == pytest.approx(reached)
 
 
 def test_the_lists_of_risks_lie_on_their_curves(answer):

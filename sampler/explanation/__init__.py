@@ -1,0 +1,1 @@
+"""Why a patient's chances differ from those of a typical patient."""
