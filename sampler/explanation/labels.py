@@ -31,7 +31,7 @@ _COUNTED = {
     "index_hospital_days": ("day", " in hospital this stay"),
     "prior_emergency_days": ("earlier day", " in emergency care"),
     "prior_emergency_visits": ("earlier emergency visit", ""),
-    "prior_home_labs": ("outpatient blood test", " a year before this stay"),
+    "prior_home_labs": ("earlier outpatient blood test", " a year"),
 }
 
 

@@ -12,7 +12,7 @@ from sampler.simd.lanes import Floats
 from sampler.simulate.daily import allocate_daily
 
 # The blur of the anemia threshold, as a share of the standard deviation of the paths' peaks.
-_BLUR = 0.3
+_BLUR = 0.2
 _NEAREST_CERTAINTY = 1e-6
 
 

@@ -41,10 +41,13 @@ class CohortRisks:
             return None
         total = self.patients.sum()
         middles = (np.cumsum(self.patients) - self.patients / 2) / total
+        # The outer groups are taken to reach as far past their means as their neighbours lie.
+        lowest, highest = 2.0 * self.values[[0, -1]] - self.values[[1, -2]]
+        share = np.interp(risk, [max(lowest, 0.0), *self.values, highest], [0.0, *middles, 1.0])
         return Reference(
             within_days=self.days,
             mean=round(float((self.values * self.patients).sum() / total), 5),
-            percentile=min(max(round(100 * float(np.interp(risk, self.values, middles))), 1), 99),
+            percentile=min(max(round(100 * float(share)), 1), 99),
             patients=int(total),
         )
 
@@ -55,8 +58,8 @@ def read_cohort_risks(model: FittedModel) -> CohortRisks | None:
         if stored is None:
             return None
         values, patients = np.array([stored["values"], stored["patients"]], dtype=np.float64)
-        if not (len(values) and (np.diff(values) >= 0).all() and (patients > 0).all()):
-            raise ValueError("the cohort's risks are empty or out of order")
+        if not (len(values) > 1 and (np.diff(values) >= 0).all() and (patients > 0).all()):
+            raise ValueError("the cohort's risks are too few or out of order")
         return CohortRisks(int(stored["within_days"]), values, patients)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise DamagedModelError(f"This release cannot use model {model.id}: {error!r}.") from error

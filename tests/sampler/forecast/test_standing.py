@@ -31,6 +31,11 @@ def test_the_percentile_is_the_share_of_the_cohort_at_lower_risk(starter):
     assert cohort.place(risk(0.1, days=7)) is None
 
 
+def test_a_small_cohort_still_tells_its_extremes_apart(starter):
+    cohort = read_cohort_risks(storing(starter, summarize_risks(RISKS[:40])))
+    assert [cohort.place(risk(each)).percentile for each in (0.0, 0.9)] == [1, 99]
+
+
 def test_no_stored_figure_is_of_fewer_than_ten_patients():
     assert summarize_risks(RISKS[:19]) is None
     assert summarize_risks(RISKS[:35])["patients"] == [12, 12, 11]
