@@ -1,8 +1,8 @@
-"""The card: two numbers in the summary, and what they rest on in the detail."""
+"""The card: the risks in its summary, and the three questions of the page in its detail."""
 
 import math
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import tzinfo
 from typing import Any
 
 from hemocast.forecast import Forecast, Risk
@@ -10,34 +10,46 @@ from hemocast.settings import Settings
 from hemocast.timeline import Timeline
 from service.fhir.definitions import CANONICAL
 from service.markdown import escaped
+from service.pages import plain
+from service.pages.answers import factors, recheck
+from service.pages.answers.standing import (
+    MONTH,
+    Standing,
+    is_anemic,
+    lasting_recovery,
+    material_death,
+    standing,
+)
+from service.pages.assumptions import assumptions
+from service.pages.subject import Subject
+from service.pages.summary import course
 from service.pages.wording import full_date, percent, percent_range, period
 
-READMISSION_DAYS = 30
+READMISSION_DAYS = MONTH
 RECOVERY_DAYS = 90
-# Above this chance of being at the threshold already, "recovery" would mislead.
-_NOT_ANEMIC = 0.9
+
+_LONGEST_SUMMARY = 139
+_FILLED_IN = ("imputed_covariates", "unmeasured_covariates")
 
 
 def build_card(
-    uuid: str, forecast: Forecast, timeline: Timeline, report: str | None, settings: Settings
+    uuid: str,
+    forecast: Forecast,
+    timeline: Timeline,
+    report: str | None,
+    settings: Settings,
+    zone: tzinfo | None = None,
 ) -> dict[str, Any]:
-    readmission = _within(forecast.readmission, READMISSION_DAYS)
-    is_demonstration = forecast.model.intended_use == "demonstration"
-    threshold = settings.cds_warning_risk
-    is_high = threshold is not None and readmission.probability >= threshold
-    summary = (
-        f"{'Demo only. ' if is_demonstration else ''}"
-        f"{percent(readmission.probability)} risk of readmission in {period(READMISSION_DAYS)}; "
-        f"{_outlook(forecast)}"
-    )
-    notice = [f"**{escaped(forecast.model.notice)}**"] if forecast.model.notice else []
-    points = "\n".join(f"- {point}" for point in _points(forecast, timeline, settings))
+    subject = Subject(forecast, timeline, zone or settings.zone, settings)
+    place = standing(subject)
+    assert place is not None, "a hook's forecast has the default horizon"
+    recovery = next(risk for risk in forecast.recovery.within if risk.within_days == RECOVERY_DAYS)
     link = {"label": "Hemoglobin chart and assumptions", "url": report, "type": "absolute"}
     return {
         "uuid": uuid,
-        "summary": summary,
-        "indicator": "warning" if is_high and not is_demonstration else "info",
-        "detail": "\n\n".join([*notice, points, _basis(forecast, timeline, settings)]),
+        "summary": _summary(subject, place, recovery),
+        "indicator": "warning" if place.tone == "high" and not subject.is_demonstration else "info",
+        "detail": "\n\n".join(filter(None, _paragraphs(subject, place, recovery))),
         "source": {
             "label": "Hemocast",
             "topic": {
@@ -50,65 +62,89 @@ def build_card(
     }
 
 
-def _within(risks: list[Risk], days: int) -> Risk:
-    return next(risk for risk in risks if risk.within_days == days)
+def _summary(subject: Subject, place: Standing, recovery: Risk) -> str:
+    """What does not fit in a summary is dropped from its end; the detail has it all."""
+    rank = {"high": " (high)", "raised": " (higher than most)", "plain": ""}[place.tone]
+    risks = f"{percent(place.risk.probability)} risk of readmission{rank}"
+    if death := material_death(subject):
+        risks += f" and {percent(death.probability)} of death"
+    parts = [f"{risks} in {period(MONTH)}"]
+    if (due := recheck.advice(subject)) and due.day is not None:
+        parts.append(f"next hemoglobin {due.when[0].lower()}{due.when[1:]}")
+    chance = f"{percent(recovery.probability)} chance of recovery from anemia"
+    anemic = is_anemic(subject)
+    parts.append(f"{chance} in {period(RECOVERY_DAYS)}" if anemic else "probably not anemic now")
+    opening = "Demo only. " if subject.is_demonstration else ""
+    while len(summary := opening + "; ".join(parts)) > _LONGEST_SUMMARY:
+        parts.pop()
+    return summary
 
 
-def _is_anemic(forecast: Forecast) -> bool:
-    return forecast.trajectory.p_recovered[0] < _NOT_ANEMIC
-
-
-def _outlook(forecast: Forecast) -> str:
-    if not _is_anemic(forecast):
-        return "probably not anemic now"
-    chance = percent(_within(forecast.recovery.within, RECOVERY_DAYS).probability)
-    return f"{chance} chance of recovery from anemia in {period(RECOVERY_DAYS)}"
+def _paragraphs(subject: Subject, place: Standing, recovery: Risk) -> Iterator[str]:
+    if subject.caution:
+        yield f"**{escaped(subject.caution_after_label)}**"
+    if cautions := [entry.message for entry in assumptions(subject).cautions]:
+        yield f"**Caution:** {escaped(' '.join(cautions))}"
+    for question, points in (
+        ("Is the risk high?", _risks(subject, place, recovery)),
+        ("Why?", _why(subject)),
+        ("When to check again?", _when(subject)),
+    ):
+        if listed := "\n".join(f"- {point}" for point in points):
+            yield f"**{question}**\n\n{listed}"
+    filled = [notice for notice in subject.forecast.warnings if notice.code in _FILLED_IN]
+    yield " ".join([*(escaped(plain.note(notice, subject)) for notice in filled), _basis(subject)])
 
 
 def _chance(risk: Risk) -> str:
     chance = escaped(percent(risk.probability))
-    return f"**{chance}** (90% interval {percent_range(risk.lower, risk.upper)})"
+    interval = percent_range(risk.lower, risk.upper)
+    return f"within {period(risk.within_days)}: **{chance}** (90% interval {interval})."
 
 
-def _points(forecast: Forecast, timeline: Timeline, settings: Settings) -> Iterator[str]:
-    readmission = _chance(_within(forecast.readmission, READMISSION_DAYS))
-    yield f"Readmission for any cause within {period(READMISSION_DAYS)}: {readmission}."
-    if _is_anemic(forecast):
-        recovery = _chance(_within(forecast.recovery.within, RECOVERY_DAYS))
-        target = f"{forecast.recovery.threshold:g} g/dL"
-        yield f"Hemoglobin reaches {target} at least once in {period(RECOVERY_DAYS)}: {recovery}."
-        if (anemic := forecast.trajectory.p_anemic[RECOVERY_DAYS]) is not None:
-            yield f"Anemic on day {RECOVERY_DAYS}: **{escaped(percent(anemic))}**."
-    low, median, high = (
-        forecast.trajectory.quantiles[level][READMISSION_DAYS] for level in ("0.05", "0.5", "0.95")
-    )
-    expected = ""
-    if low is not None and median is not None and high is not None:
-        expected = (
-            f" Expected in {period(READMISSION_DAYS)}: **{median:.1f} g/dL** "
-            f"(90% range {low:.1f}–{high:.1f})."
+def _risks(subject: Subject, place: Standing, recovery: Risk) -> Iterator[str]:
+    sentences = [f"Readmission for any cause {_chance(place.risk)}"]
+    if threshold := subject.settings.cds_warning_risk:
+        sentences.append(f"{place.verdict} of {100 * threshold:.3g}%.")
+    if reference := subject.forecast.reference:
+        sentences += [place.comparison, f"Their average is {escaped(percent(reference.mean))}."]
+    yield " ".join(sentences)
+    if death := material_death(subject):
+        yield f"Death {_chance(death)}"
+    if is_anemic(subject):
+        meaning = f"That is reaching {subject.named(subject.threshold)} at least once."
+        lasting = escaped(lasting_recovery(subject, RECOVERY_DAYS))
+        yield f"Recovery from anemia {_chance(recovery)} {meaning} {lasting}"
+
+
+def _why(subject: Subject) -> Iterator[str]:
+    groups = factors.reasons(subject)
+    for group in groups:
+        listed = "; ".join(f"{escaped(one.label)} **{one.signed}**" for one in group.largest)
+        typical = f"{group.outcome}, from a typical {escaped(group.typical)}"
+        yield f"{typical}: {listed or 'no single factor stands out'}."
+    if groups:
+        yield "These are associations, in percentage points, and not causes."
+    if unknown := factors.unknown(subject):
+        yield escaped(f"The unknown that matters most: {unknown[0]}. {unknown[1]}")
+
+
+def _when(subject: Subject) -> Iterator[str]:
+    if due := recheck.advice(subject):
+        yield f"**{due.when}.** {due.rule}"
+    if low := recheck.low_value(subject):
+        yield (
+            f"Chance of under {subject.named(low.level)}: {escaped(low.now)} on "
+            f"{subject.date_ahead(0)}, **{escaped(low.chance)}** on {subject.date_ahead(low.day)}."
         )
-    if len(timeline.lab_days):
-        drawn = timeline.index_discharge + timedelta(days=float(timeline.lab_days[-1]))
-        day = full_date(drawn.astimezone(settings.zone))
-        yield f"Last hemoglobin {timeline.lab_values[-1]:.1f} g/dL on {day}.{expected}"
-    else:
-        yield "**No hemoglobin result was found**, so this rests on other patients' values."
-    # Doubts about the model come before gaps in the record.
-    warnings = sorted(forecast.warnings, key=lambda warning: warning.left_out)
-    cautions = filter(None, (warning.for_clinician for warning in warnings))
-    if listed := "; ".join(dict.fromkeys(words.removesuffix(".") for words in cautions)):
-        yield f"Caution: {escaped(listed)}."
+    yield course(subject)
 
 
-def _basis(forecast: Forecast, timeline: Timeline, settings: Settings) -> str:
-    today, discharge = (
-        full_date(time.astimezone(settings.zone))
-        for time in (forecast.as_of, forecast.index_discharge)
-    )
-    if any(warning.code == "assumed_discharge" for warning in forecast.warnings):
+def _basis(subject: Subject) -> str:
+    today, discharge = full_date(subject.as_of), full_date(subject.time_at(0))
+    if any(warning.code == "assumed_discharge" for warning in subject.forecast.warnings):
         return f"Assumes a discharge on {today}."
-    if math.isinf(timeline.discharged[-1]):
+    if math.isinf(subject.timeline.discharged[-1]):
         return f"Counted from {today}, while in hospital; a readmission is a further stay."
     if today == discharge:
         return f"Counted from the discharge on {today}."

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated, Any, cast
 
@@ -30,6 +31,7 @@ from service.http.requests import read_json
 from service.refusals import Refusal
 from service.replica.forecasting import Answer
 from service.replica.runtime import runtime_of
+from service.site import shown_zone
 
 NO_CARD_HEADER = "Hemocast-No-Card"
 
@@ -85,7 +87,8 @@ async def cds_call(request: Request, service_id: ServiceId, caller: Ehr) -> Resp
     with suppress(StoreUnavailableError):
         await runtime.database(runtime.store.cards.add, record)
     report = report_url(request, forecast.id, caller.name) if forecast.id else None
-    card = build_card(record.id, forecast, answer.timeline, report, runtime.settings)
+    zone = shown_zone(answer.history, forecast.as_of, runtime.settings)
+    card = build_card(record.id, forecast, answer.timeline, report, runtime.settings, zone)
     return JSONResponse({"cards": [card]})
 
 
@@ -116,6 +119,8 @@ async def _forecast(request: Request, call: Call, caller: Caller) -> Answer:
     now = datetime.now(UTC).replace(microsecond=0)
 
     def read() -> BundleReading:
-        return read_for_card(call, gathered, mapping, settings, now, runtime.models.rules())
+        reading = read_for_card(call, gathered, mapping, settings, now, runtime.models.rules())
+        options = reading.history.options.model_copy(update={"explain": True})
+        return replace(reading, history=reading.history.model_copy(update={"options": options}))
 
     return await runtime.forecasts.answer(read, caller, channel="cds")

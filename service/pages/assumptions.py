@@ -4,16 +4,17 @@ import textwrap
 from collections import Counter
 from dataclasses import dataclass
 
+from service.pages import plain
 from service.pages.subject import Subject
 from service.pages.wording import counted
 
-# What a column of the printed list holds; report.css cuts an entry off at its allowance.
-_LINE_CHARACTERS = 57
-_ENTRY_LINES = 5
-_PRINTED_LINES = 24
+# What the printed lists hold; report.css cuts an entry off at its allowance.
+_LINE_CHARACTERS = 115
+_ENTRY_LINES = 3
+_PRINTED_LINES = 8
 
 # These change what the forecast is about, and not merely how precise it is.
-_FOREMOST = ("assumed_discharge", "no_icu_stay")
+_FOREMOST = ("sign_of_death", "unknown_disposition", "no_icu_stay", "assumed_discharge")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Assumption:
     message: str
     printed_lines: int
     """Zero for one that is shown on the screen only."""
+    is_caution: bool = False
+    """It lowers trust in the numbers, so it stands above them."""
 
 
 @dataclass(frozen=True)
@@ -29,30 +32,36 @@ class Assumptions:
     not_printed: str
     """Says on paper what only the screen shows."""
 
+    @property
+    def cautions(self) -> list[Assumption]:
+        return [entry for entry in self.entries if entry.is_caution]
+
+    @property
+    def notes(self) -> list[Assumption]:
+        return [entry for entry in self.entries if not entry.is_caution]
+
 
 def assumptions(subject: Subject) -> Assumptions:
-    notices = [n for n in dict.fromkeys(subject.forecast.warnings) if n.message != subject.caution]
-    # One of each kind comes first, so that forty of one kind cannot crowd out another.
-    # Among those, what lowers trust in the numbers goes before what is merely assumed.
+    # Cautions come first. Then one of each kind, so that forty of one cannot crowd out another.
     seen: Counter[str] = Counter()
-    ranks = {}
-    for notice in notices:
-        ranks[notice] = (seen[notice.code], notice.code not in _FOREMOST, not notice.for_clinician)
-        seen[notice.code] += 1
+    ranks: dict[str, tuple[bool, int, bool]] = {}
+    for notice in subject.forecast.warnings:
+        caution = plain.caution(notice, subject)
+        words = caution or plain.note(notice, subject)
+        if words not in ranks and notice.message != subject.caution:
+            ranks[words] = (not caution, seen[notice.code], notice.code not in _FOREMOST)
+            seen[notice.code] += 1
 
     entries = []
     left_out: Counter[str] = Counter()
     room = _PRINTED_LINES
-    for notice in sorted(notices, key=ranks.__getitem__):
-        lines = min(_ENTRY_LINES, len(textwrap.wrap(notice.message, _LINE_CHARACTERS)) or 1)
+    for words in sorted(ranks, key=ranks.__getitem__):
+        is_caution = not ranks[words][0]
+        lines = min(_ENTRY_LINES, len(textwrap.wrap(words, _LINE_CHARACTERS)) or 1)
         if lines > room:
             lines = 0
-            left_out[notice.code.replace("_", " ")] += 1
+            left_out["more caution" if is_caution else "more note"] += 1
         room -= lines
-        entries.append(Assumption(notice.message, lines))
-    if not left_out:
-        return Assumptions(entries, "")
-    kinds = ", ".join(f"{kind} ({count})" for kind, count in left_out.items())
-    return Assumptions(
-        entries, f"{counted(left_out.total(), 'more note')} on screen only: {kinds}."
-    )
+        entries.append(Assumption(words, lines, is_caution))
+    more = " and ".join(counted(count, kind) for kind, count in left_out.items())
+    return Assumptions(entries, more and f"{more} on screen only.")

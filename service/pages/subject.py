@@ -1,19 +1,25 @@
 """What a page is about: one forecast, the history behind it, and how the site shows it."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hemocast.forecast import Forecast, ReadmissionForecast, Series, Trajectory
 from hemocast.parsing.text import printable
+from hemocast.parsing.units import G_PER_DL, Unit
 from hemocast.settings import Settings
 from hemocast.timeline import Timeline
-from service.pages.wording import counted, full_date
+from service.pages.wording import counted, day_and_month, full_date
 
 DEFAULTS = Settings.model_construct()
 """The settings of a site that has set nothing."""
 
 _DEMONSTRATION = "A demonstration model, not for clinical decisions."
+_NAMED_LAB = re.compile(r"([\d.]+) g/dL at (\d{4}-\d\d-\d\d \d\d:\d\d) UTC")
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,42 @@ class Subject:
         stored = self.trajectory.quantiles if self.trajectory else {}
         return {round(float(level), 9): series for level, series in stored.items()}
 
+    @property
+    def unit(self) -> Unit:
+        return self.settings.hemoglobin_unit
+
+    def value(self, g_per_dl: float) -> str:
+        """A hemoglobin in the site's unit, as its laboratory would write it."""
+        return f"{g_per_dl / G_PER_DL[self.unit]:.{0 if self.unit == 'g/L' else 1}f}"
+
+    def level(self, g_per_dl: float) -> str:
+        """A threshold in the site's unit."""
+        return f"{round(g_per_dl / G_PER_DL[self.unit], 2 if self.unit == 'g/dL' else 1):g}"
+
+    def named(self, g_per_dl: float) -> str:
+        return f"{self.level(g_per_dl)} {self.unit}"
+
+    @cached_property
+    def doubted_labs(self) -> NDArray[np.bool_]:
+        """For each lab, whether the forecast's warning names it as implausible.
+
+        The warning is what was stored, so this holds whatever has become of the model.
+        """
+        days, values = self.timeline.lab_days, self.timeline.lab_values
+        doubted = np.zeros(len(days), dtype=np.bool_)
+        for notice in self.forecast.warnings:
+            if notice.code == "implausible_hemoglobin":
+                for value, time in _NAMED_LAB.findall(notice.message):
+                    day = self.day_of(datetime.fromisoformat(time).replace(tzinfo=UTC))
+                    doubted |= (abs(days - day) < 1 / 1440) & (abs(values - float(value)) < 0.051)
+        return doubted
+
+    def date(self, time: datetime) -> str:
+        return day_and_month(time) if time.year == self.as_of.year else full_date(time)
+
+    def date_ahead(self, days: int) -> str:
+        return self.date((self.forecast.as_of + timedelta(days=days)).astimezone(self.zone))
+
     def time_at(self, day: float) -> datetime:
         """The local time of a day on the timeline's clock."""
         discharge = self.timeline.index_discharge.astimezone(UTC)
@@ -92,9 +134,20 @@ class Subject:
         return self.forecast.as_of.astimezone(self.zone)
 
     @property
+    def is_demonstration(self) -> bool:
+        return self.forecast.model.intended_use == "demonstration"
+
+    @property
     def caution(self) -> str | None:
-        model = self.forecast.model
-        return model.notice or (_DEMONSTRATION if model.intended_use == "demonstration" else None)
+        return self.forecast.model.notice or (_DEMONSTRATION if self.is_demonstration else None)
+
+    @property
+    def caution_after_label(self) -> str:
+        """For where the word "demonstration" has been said already."""
+        words = self.caution or ""
+        if self.is_demonstration:
+            words = re.sub(r"^A demonstration(?: model)?, ", "", words)
+        return words[:1].upper() + words[1:]
 
     @property
     def patient(self) -> str:

@@ -27,7 +27,10 @@ def test_the_database_upgrades_and_serves(start_server, tmp_path, contents):
     client.headers.update(bearer(contents["key"]))
 
     assert client.get(path).json()["readmission"] == contents["readmission"]
-    assert client.get(f"{path}/report").status_code == 200
+    page = client.get(f"{path}/report").text
+    assert f"{contents['readmission'][1]['probability']:.0%}" in page
+    assert "Typical patient: " in page
+    assert "Under 8 g/dL on day 7" in page
     assert len(client.get("/v1/predictions?patient_id=example-1").json()["items"]) == 2
     assert server.store.cards.get(contents["card"]).patient_id == "example-1"
     retry = {"Idempotency-Key": "fixture"}

@@ -38,9 +38,13 @@ class Scale:
 
 
 def days_ahead(x: Scale) -> list[tuple[float, str]]:
-    """Ticks from day 0 that end on the horizon itself: 365, not 360."""
+    """Ticks that end on the last day itself: 365, not 360. A later panel's first day has none."""
     horizon = int(x.high)
-    days = [day for day in range(0, horizon, x.step(_DAY_STEPS, 35)) if x.end - x(day) >= 32]
+    days = [
+        day
+        for day in range(0, horizon, x.step(_DAY_STEPS, 35))
+        if x.end - x(day) >= 32 and (not x.low or x(day) - x.start >= 14)
+    ]
     return [(day, str(day)) for day in [*days, horizon]]
 
 
@@ -62,13 +66,21 @@ def grid(x: Scale, y: Scale, values: Iterable[float]) -> Iterator[Shape]:
 
 
 def runs(x: Scale, y: Scale, series: Sequence[float | None]) -> list[list[Point]]:
-    """The stretches of a daily series that have values. A null is a gap, never bridged."""
-    points = [None if value is None else (x(day), y(value)) for day, value in enumerate(series)]
+    """The stretches of a daily series that have values, on this scale. A null is a gap."""
+    points = [
+        None if value is None else (x(day), y(value))
+        for day, value in enumerate(series)
+        if x.low <= day <= x.high
+    ]
     return [[p for p in run if p] for present, run in groupby(points, key=bool) if present]
 
 
 def legend(
-    entries: Iterable[tuple[str, Line | Area | Dots]], left: float, right: float, top: float
+    entries: Iterable[tuple[str, Line | Area | Dots]],
+    left: float,
+    right: float,
+    top: float,
+    gap: float = 14,
 ) -> tuple[list[Shape], float]:
     """Each entry is a name and a shape to take the look from. Also returns the bottom edge."""
     shapes: list[Shape] = []
@@ -85,5 +97,5 @@ def legend(
             case Dots():
                 shapes.append(Dots([(x + 12, y)], look.colour, look.radius))
         shapes.append(Label(x + 24, y + 4, name))
-        x += width + 14
+        x += width + gap
     return shapes, y + 10

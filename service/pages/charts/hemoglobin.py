@@ -1,15 +1,20 @@
-"""The main chart: labs and stays on the left, the forecast on the right.
+"""The main chart: labs and stays, then the forecast, with the first month in a panel of its own.
 
-The panels share the hemoglobin axis, but each has its own time axis.
+The panels share the hemoglobin axis, but each has its own time axis. On a phone the forecast
+stands beneath the record.
 """
 
 import math
 from collections.abc import Iterator
 
+from hemocast.parsing.units import G_PER_DL
 from service.pages import wording
+from service.pages.answers.recheck import advice
+from service.pages.answers.standing import MONTH
 from service.pages.charts import axes, measured
 from service.pages.charts.axes import Scale
 from service.pages.charts.shapes import (
+    DOUBTED,
     INK,
     INNER_BAND,
     MEDIAN,
@@ -25,32 +30,58 @@ from service.pages.charts.shapes import (
 )
 from service.pages.subject import Subject
 
+_TITLE_ROOM, _AXIS_ROOM = 26, 28
+_ONE_ROW_WIDTH = 600
+
 
 def hemoglobin_chart(subject: Subject, width: float, plot_height: float) -> Drawing:
-    y = Scale(*_hemoglobin_range(subject), start=26 + plot_height, end=26)
-    step = y.step((1, 2, 4, 5, 10), 26)
-    levels = range(math.ceil(y.low / step) * step, int(y.high) + 1, step)
-    left, right = 30, width - 14
-    share = 0.42 if width > 600 else 0.36
-    split = left + share * (right - left) if subject.trajectory else right
+    span = _hemoglobin_range(subject)
+    y = Scale(*span, start=_TITLE_ROOM + plot_height, end=_TITLE_ROOM)
+    levels = _levels(subject, y)
+    left, right = 34, width - 14
+    in_one_row = width > _ONE_ROW_WIDTH and subject.trajectory
+    split = left + 0.4 * (right - left) if in_one_row else right
     panels = measured.measured_panels(subject, left, split)
 
-    shapes: list[Shape] = [*axes.left_axis(panels[0][1], y, ((n, str(n)) for n in levels))]
+    shapes: list[Shape] = [*axes.left_axis(panels[0][1], y, levels.items())]
     for title, x in panels:
         shapes += [*axes.grid(x, y, levels), *measured.stays(subject, x, y)]
         shapes += [_threshold(subject, x, y), *measured.labs(subject, x, y)]
         shapes += axes.bottom_axis(x, y, measured.date_ticks(subject, x))
-        shapes.append(Label(x.start, 14, title, INK, bold=True))
+        shapes.append(Label(x.start, y.end - 12, title, INK, bold=True))
     if subject.trajectory:
-        ahead = Scale(0, subject.horizon, start=split + measured.PANEL_GAP, end=right)
-        shapes += [*axes.grid(ahead, y, levels), *_forecast(subject, ahead, y)]
-        shapes += axes.bottom_axis(ahead, y, axes.days_ahead(ahead))
-        shapes.append(Label(ahead.start, 14, "Forecast", INK, bold=True))
-        shapes.append(
-            Label(right, 14, f"days from {wording.day_and_month(subject.as_of)}", anchor="end")
-        )
-    keys, bottom = axes.legend(_legend_entries(subject), left, width, y.start + 28)
+        ahead = _panels_ahead(subject, split + measured.PANEL_GAP if in_one_row else left, right)
+        if not in_one_row:
+            top = y.start + _AXIS_ROOM + _TITLE_ROOM
+            y = Scale(*span, start=top + plot_height, end=top)
+            shapes += axes.left_axis(ahead[0][1], y, levels.items())
+        for title, x in ahead:
+            shapes += [*axes.grid(x, y, levels), *_forecast(subject, x, y)]
+            shapes += axes.bottom_axis(x, y, axes.days_ahead(x))
+            shapes.append(Label(x.start, y.end - 12, title, INK, bold=True))
+        shapes.append(Label(right, y.end - 12, "days", anchor="end"))
+    keys, bottom = axes.legend(_legend_entries(subject), left, width, y.start + _AXIS_ROOM)
     return Drawing(width, bottom, _description(subject), shapes + keys)
+
+
+def _panels_ahead(subject: Subject, left: float, right: float) -> list[tuple[str, Scale]]:
+    horizon = subject.horizon
+    if horizon <= 2 * MONTH:
+        return [(f"Next {wording.period(horizon)}", Scale(0, horizon, left, right))]
+    split = left + 0.6 * (right - left)
+    return [
+        (f"Next {wording.period(MONTH)}", Scale(0, MONTH, left, split)),
+        ("Later", Scale(MONTH, horizon, split + measured.PANEL_GAP, right)),
+    ]
+
+
+def _levels(subject: Subject, y: Scale) -> dict[float, str]:
+    """Round values in the site's unit, by their height in g/dL."""
+    factor = G_PER_DL[subject.unit]
+    shown = Scale(y.low / factor, y.high / factor, y.start, y.end)
+    step = shown.step((10, 20, 40, 50, 100) if factor < 1 else (1, 2, 4, 5, 10), 26)
+    first = math.ceil(shown.low / step) * step
+    return {level * factor: str(level) for level in range(first, int(shown.high) + 1, step)}
 
 
 def _hemoglobin_range(subject: Subject) -> tuple[int, int]:
@@ -74,30 +105,36 @@ def _forecast(subject: Subject, x: Scale, y: Scale) -> Iterator[Shape]:
     yield _threshold(subject, x, y)
     for run in axes.runs(x, y, subject.median or []):
         yield Line(run, MEDIAN, 2.5)
-    if not subject.bands and not subject.median:
+    if (due := advice(subject)) and due.day and x.low < due.day <= x.high:
+        yield Line([(x(due.day), y.start), (x(due.day), y.end)], INK, 1.5, (2, 2))
+    if not subject.bands and not subject.median and not x.low:
         middle, low = (x.start + x.end) / 2, (y(subject.threshold) + y.start) / 2
-        yield Label(middle, low, "No central range was asked for", INK, "middle")
+        yield Label(middle, low, "No range was asked for", INK, "middle")
 
 
 def _legend_entries(subject: Subject) -> Iterator[tuple[str, Line | Area | Dots]]:
     yield "Lab", Dots([], INK)
+    if subject.doubted_labs.any():
+        yield "Discounted", Dots([], DOUBTED, measured.DOUBTED_RADIUS)
     yield "In hospital", Area([], STAY)
     if subject.median:
         yield "Median", Line([], MEDIAN, 2.5)
     for band, colour in [*zip(subject.bands, (OUTER_BAND, INNER_BAND), strict=False)][::-1]:
         yield band.name, Area([], colour)
-    yield f"Anemia below {subject.threshold:g}", Line([], THRESHOLD, 1.5, (5, 3))
+    yield f"Anemia below {subject.level(subject.threshold)}", Line([], THRESHOLD, 1.5, (5, 3))
+    if (due := advice(subject)) and due.day:
+        yield "Check before", Line([], INK, 1.5, (2, 2))
 
 
 def _description(subject: Subject) -> str:
     timeline = subject.timeline
     labs = wording.counted(len(timeline.lab_days), "lab")
     stays = wording.counted(len(timeline.admitted), "hospital stay")
-    text = f"Hemoglobin in g/dL: {labs} and {stays}. Anemia is below {subject.threshold:g}."
+    text = f"Hemoglobin in {subject.unit}: {labs} and {stays}."
+    text += f" Anemia is below {subject.level(subject.threshold)}."
     known = [(day, value) for day, value in enumerate(subject.median or []) if value is not None]
     if known:
-        (_, first), (day, last) = known[0], known[-1]
-        text += (
-            f" The median forecast goes from {first:.1f} to {last:.1f} in {wording.period(day)}."
-        )
+        first, last = subject.value(known[0][1]), subject.value(known[-1][1])
+        span = wording.period(known[-1][0])
+        text += f" The median forecast goes from {first} to {last} in {span}."
     return text

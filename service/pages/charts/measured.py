@@ -7,10 +7,22 @@ import numpy as np
 
 from service.pages import wording
 from service.pages.charts.axes import Scale
-from service.pages.charts.shapes import AXIS, INK, STAY, Dots, Label, Line, Shape, box, text_width
+from service.pages.charts.shapes import (
+    AXIS,
+    DOUBTED,
+    INK,
+    STAY,
+    Dots,
+    Label,
+    Line,
+    Shape,
+    box,
+    text_width,
+)
 from service.pages.subject import Subject
 
 PANEL_GAP = 14
+DOUBTED_RADIUS = 5.5
 
 _JOINED_DAYS = 4.0
 """Labs further apart are not joined: a line would claim to know the course between them."""
@@ -26,9 +38,9 @@ def measured_panels(subject: Subject, left: float, right: float) -> list[tuple[s
     end = timeline.end
     first = min(max(timeline.admitted[0], timeline.start), *timeline.lab_days[:1], end - 2)
     recent = min(timeline.admitted[-1], end - 2)
-    if right - left < 300 or end - recent > (end - first) / 4:
+    if right - left < 280 or end - recent > (end - first) / 4:
         return [("Measured", Scale(_with_margin(first, end), end, left, right))]
-    cut, middle = _with_margin(recent, end), (left + right) / 2
+    cut, middle = _with_margin(recent, end), left + 0.42 * (right - left)
     title = "Latest stay and since" if timeline.discharged[-1] < end - 1 else "Latest stay"
     return [
         ("Earlier", Scale(_with_margin(first, cut), cut, left, middle - PANEL_GAP / 2)),
@@ -57,7 +69,11 @@ def labs(subject: Subject, x: Scale, y: Scale) -> Iterator[Shape]:
         yield Label(middle, (y(subject.threshold) + y.start) / 2, "No labs", INK, "middle")
         return
     points = np.column_stack([[x(day) for day in days], [y(value) for value in values]])
-    for run in np.split(points, np.flatnonzero(np.diff(days) > _JOINED_DAYS) + 1):
+    doubted = subject.doubted_labs[inside]
+    if doubted.any():
+        yield Dots(points[doubted].tolist(), DOUBTED, DOUBTED_RADIUS)
+    gaps = np.flatnonzero(np.diff(days[~doubted]) > _JOINED_DAYS)
+    for run in np.split(points[~doubted], gaps + 1):
         if len(run) > 1:
             yield Line(run.tolist(), AXIS)
     yield Dots(points.tolist(), INK, 3 if len(days) < (x.end - x.start) / 5 else 2)

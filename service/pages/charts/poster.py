@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
+from service.pages.assumptions import assumptions
 from service.pages.charts.hemoglobin import hemoglobin_chart
 from service.pages.charts.risks import risk_charts
 from service.pages.charts.shapes import CAUTION, INK, PAPER, Drawing, Label, Shape, box
@@ -19,8 +20,8 @@ def poster(subject: Subject) -> Drawing:
     shapes: list[Shape] = [Label(0, 16, shortened(subject.patient, 60), INK, size=19, bold=True)]
     shapes.append(Label(0, 38, " · ".join(subject.facts), INK, size=12))
     top = 50.0
-    if subject.caution:
-        lines = textwrap.wrap(subject.caution, 104)
+    cautions = [subject.caution or "", *(entry.message for entry in assumptions(subject).cautions)]
+    if lines := [line for words in cautions for line in textwrap.wrap(words, 104)]:
         shapes.append(box(0, top, _WIDTH, top + 12 + 18 * len(lines), CAUTION))
         shapes += [
             Label(12, top + 19 + 18 * row, line, INK, size=13, bold=True)
@@ -31,7 +32,7 @@ def poster(subject: Subject) -> Drawing:
     hemoglobin = hemoglobin_chart(subject, _WIDTH, 260)
     half = (_WIDTH - _GAP) / 2
     risks = risk_charts(subject, half, 130)
-    for row in ([("Hemoglobin, g/dL", hemoglobin)], risks):
+    for row in ([(f"Hemoglobin, {subject.unit}", hemoglobin)], risks):
         for column, (title, drawing) in enumerate(row):
             left = column * (half + _GAP)
             shapes.append(Label(left, top + 28, title, INK, size=15, bold=True))

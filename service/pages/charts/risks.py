@@ -69,7 +69,7 @@ def risk_charts(subject: Subject, width: float, plot_height: float) -> list[tupl
         title = "Readmission and death" if death else "Readmission"
         charts.append((title, _chart(curves, subject.horizon, width, plot_height)))
     if recovery := recovery_curve(subject):
-        title = f"Recovery to {subject.threshold:g} g/dL"
+        title = f"Recovery from anemia, to {subject.named(subject.threshold)}"
         charts.append((title, _chart([recovery], subject.horizon, width, plot_height)))
     return charts
 

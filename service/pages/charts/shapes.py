@@ -20,6 +20,8 @@ OUTER_BAND = "#d8e7f6"
 THRESHOLD = "#a8380b"
 READMISSION = "#6b3a99"
 RECOVERY = "#00705f"
+TRACK = "#d5dae1"
+DOUBTED = "#d98200"
 CAUTION = "#fff2cc"
 
 

@@ -61,20 +61,20 @@ def test_discovery_lists_both_hooks_with_the_sites_codes(start_server):
         assert "mimic-d-labitems|51222" in service["prefetch"]["hemoglobin"]
 
 
-def test_the_card_says_what_the_forecast_says(client, starter):
+def test_the_card_says_what_the_forecast_says(client):
     card = card_for(client, example_call())
     forecast = forecast_behind(client, card)
     readmission = round(100 * forecast["readmission"][1]["probability"])
     recovery = round(100 * forecast["recovery"]["within"][2]["probability"])
-    assert card["summary"] == (
-        f"Demo only. {readmission}% risk of readmission in 30 days; "
-        f"{recovery}% chance of recovery from anemia in 90 days"
-    )
+    assert card["summary"].startswith(f"Demo only. {readmission}% risk of readmission")
+    assert card["summary"].endswith(f"days; {recovery}% chance of recovery from anemia in 90 days")
     assert len(card["summary"]) < 140
-    assert f"Anemic on day 90: **{forecast['trajectory']['p_anemic'][90]:.0%}**" in card["detail"]
-    assert card["detail"].startswith(f"**{starter.notice}**")
-    assert "Last hemoglobin 9.4 g/dL on 12 May 2026" in card["detail"]
-    assert f"**{forecast['trajectory']['quantiles']['0.5'][30]:.1f} g/dL**" in card["detail"]
+    assert (card["summary"] + card["detail"]).lower().count("demo") == 1
+    assert "Not for clinical decisions.**" in card["detail"].splitlines()[0]
+    assert "Last lab 9.4 g/dL on 12 May" in card["detail"]
+    assert f": {forecast['trajectory']['quantiles']['0.5'][30]:.1f} (90% range" in card["detail"]
+    assert f"{forecast['explanation']['readmission'][0]['label']} **" in card["detail"]
+    assert "Not known, so filled in from other patients: " in card["detail"]
     assert (card["indicator"], card["links"][0]["type"]) == ("info", "absolute")
     assert re.fullmatch(r"[A-Za-z0-9]{1,100}", card["source"]["topic"]["code"])
 
@@ -94,7 +94,8 @@ def test_a_sites_model_has_no_notice_and_may_warn(start_server, other_model):
     eventually(lambda: server.runtime.models.active.id == other_model.id)
     card = card_for(server.client, example_call())
     assert (card["indicator"], card["summary"][0].isdigit()) == ("warning", True)
-    assert card["detail"].startswith("- Readmission")
+    assert card["detail"].startswith("**Is the risk high?**")
+    assert "(high)" in card["summary"]
 
 
 def test_a_patient_who_is_not_anemic_is_promised_no_recovery(client):
@@ -185,7 +186,7 @@ def test_these_calls_get_no_card_and_store_nothing(server, document, reason):
 def test_a_site_may_ask_for_cards_without_intensive_care(start_server):
     document = record("patient-view", fhir.encounter("stay", ago(15), ago(10)))
     card = card_for(start_server(cds_require_icu=False).client, document)
-    assert "Caution: no intensive care is on record" in card["detail"]
+    assert "**Caution:** No intensive care is on record" in card["detail"]
 
 
 def test_no_text_from_the_record_reaches_the_card(client):
@@ -199,7 +200,7 @@ def test_no_text_from_the_record_reaches_the_card(client):
     )
     card = card_for(client, document)
     assert "marker" not in json.dumps(card)
-    assert "some hemoglobin results could not be used" in card["detail"]
+    assert "Some hemoglobin results could not be used" in card["detail"]
 
 
 def test_another_patients_data_is_refused(client):

@@ -27,7 +27,7 @@ def test_every_warning_that_left_data_out_is_on_the_card():
     shown = with_forecast(subject(), warnings=warnings)
     detail = build_card("1", shown.forecast, shown.timeline, None, Settings())["detail"]
     cautions = [warning.caution for warning in warnings[:-1] if warning.left_out]
-    assert [words for words in cautions if escaped(words) not in detail] == []
+    assert [words for words in cautions if escaped(words[1:]) not in detail] == []
     assert r"Some \*things\* were left out" in detail
     assert "Observation/1" not in detail
 
@@ -42,8 +42,10 @@ def test_a_clean_record_has_no_caution_and_a_lost_stay_has_one(client):
     assert "Caution" not in card_for(client, example_call())["detail"]
     visit = fhir.encounter("visit", ago(8), ago(2), "EMER")
     card = card_for(client, record("patient-view", stay(15, 10), visit))
-    assert "an emergency visit of over two days was not counted" in card["detail"]
-    assert "Encounter/visit" in client.get(card["links"][0]["url"]).text
+    page = client.get(card["links"][0]["url"]).text
+    for text in (card["detail"], page.partition("Is the risk high?")[0]):
+        assert "An emergency visit of over two days was not counted" in text
+    assert "Encounter/visit" not in page
 
 
 @pytest.mark.parametrize(
@@ -76,4 +78,4 @@ def test_mapped_evidence_is_asked_for_and_gives_a_card(start_server, tmp_path):
 
         ehr.resources = [fhir.resource("ServiceRequest", ORDER, {})]
         document |= {"fhirServer": ehr.base, "fhirAuthorization": {"access_token": TOKEN}}
-        assert "the length of intensive care is unknown" in card_for(client, document)["detail"]
+        assert "The length of intensive care is unknown" in card_for(client, document)["detail"]

@@ -5,11 +5,13 @@ from datetime import UTC, datetime, timedelta
 from functools import cache
 
 from hemocast.archive import starter_model
-from hemocast.forecast import Notice
-from hemocast.history import parse_history
+from hemocast.forecast import Explanation, Factor, Notice, Reference, Unknown
+from hemocast.history import Options, parse_history
 from hemocast.normalize import build_timeline
+from hemocast.settings import Settings
 from sampler.forecaster import Forecaster
 from service.pages.subject import Subject
+from service.prediction import completed_for_page
 
 DISCHARGE = datetime(2026, 4, 20, 2, tzinfo=UTC)
 MARKUP = "<script>alert(1)</script>\"'><img src=x onerror=alert(2)>$x^{$&amp;"
@@ -46,7 +48,35 @@ def subject(*, risks_only=False, **changes):
     parsed = parse_history(history(**changes))
     timeline = build_timeline(parsed)
     forecast = _forecaster().readmission_risk if risks_only else _forecaster().forecast
-    return Subject(forecast(timeline, parsed.options), timeline)
+    made = forecast(timeline, parsed.options)
+    shown = completed_for_page(_forecaster(), made, timeline, parsed.options, Settings())
+    return Subject(shown, timeline)
+
+
+def completed(shown):
+    return completed_for_page(_forecaster(), shown.forecast, shown.timeline, Options(), Settings())
+
+
+def at_site(original, **settings):
+    return replace(original, settings=Settings(**settings))
+
+
+def explanation(*effects, unknown="Kidney disease"):
+    """The same labels and effects for readmission and for recovery."""
+    factors = [Factor(factor="any", label=label, effect=effect) for label, effect in effects]
+    return Explanation(
+        readmission=factors,
+        recovery=factors,
+        readmission_within_days=30,
+        recovery_within_days=90,
+        typical_readmission=0.15,
+        typical_recovery=0.5,
+        unknown=Unknown(factor="any", label=unknown, outcome="readmission", lower=0.2, upper=0.31),
+    )
+
+
+def reference(percentile):
+    return Reference(within_days=30, mean=0.19, percentile=percentile, patients=500)
 
 
 def with_forecast(original, **changes):
@@ -68,7 +98,11 @@ def _with_nulls():
 
 def _crowded(length):
     notices = [
-        Notice(code=f"kind_{number % 30}", message=f"Note {number}: " + "WORDY " * length)
+        Notice(
+            code=f"kind_{number % 30}",
+            message=f"Note {number}: " + "WORDY " * length,
+            left_out=number < 2,
+        )
         for number in range(60)
     ]
     original = subject(
@@ -77,11 +111,18 @@ def _crowded(length):
         as_of=at(104),
     )
     model = original.forecast.model.model_copy(update={"notice": "Take great care. " * 30})
-    return with_forecast(original, warnings=notices, model=model)
+    label = "A site's own wordy covariate " * 4
+    why = explanation(*[(label, 0.3)] * 5, unknown=label)
+    crowded = with_forecast(
+        original, warnings=notices, model=model, explanation=why, reference=reference(80)
+    )
+    rule = {"hemoglobin_unit": "mmol/L", "recheck_below": 6.2, "recheck_risk": 0.99}
+    return at_site(crowded, cds_warning_risk=0.125, material_death_risk=0, **rule)
 
 
 _MAKERS = {
     "usual": subject,
+    "in g/L": lambda: at_site(subject(), hemoglobin_unit="g/L", recheck_below=80, recheck_risk=0.1),
     "no labs": lambda: subject(hemoglobin=[], stays=[stay(-0.2, 0)]),
     "35 stays": lambda: subject(
         stays=[stay(-20 * k - 6, -20 * k, icu_days=int(k == 0)) for k in range(-17, 18)],

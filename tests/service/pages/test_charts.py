@@ -8,13 +8,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from service.pages.answers.recheck import low_value
 from service.pages.charts import shapes
 from service.pages.charts.hemoglobin import hemoglobin_chart
+from service.pages.charts.low_values import low_values_chart
 from service.pages.charts.measured import date_ticks, measured_panels
 from service.pages.charts.poster import poster
 from service.pages.charts.risks import risk_charts
 from service.pages.charts.svg import to_svg
-from tests.service.pages.subjects import CASES, DISCHARGE, case
+from tests.service.pages.subjects import CASES, DISCHARGE, at_site, case
 
 
 def drawn(drawing, kind, colour):
@@ -22,36 +24,65 @@ def drawn(drawing, kind, colour):
     return [np.array(s.points) for s in drawing.shapes if type(s) is kind and s.colour == colour]
 
 
-def readers(drawing):
-    """Functions from pixels to days ahead, and from pixels to the vertical axis's values."""
+def readers(drawing, points):
+    """For the panel of these points: from pixels to days ahead, and to the other axis's values."""
     labels = [s for s in drawing.shapes if isinstance(s, shapes.Label)]
     numbers = [(s, float(s.text.rstrip("%"))) for s in labels if s.text.rstrip("%").isdigit()]
-    across = [(s.x, value) for s, value in numbers if s.anchor == "middle"]
+    rows = sorted({s.y for s in labels if s.anchor == "middle"})
+    row = np.searchsorted(rows, points[:, 1].max())
     # A label's baseline is 4 pixels under its tick.
-    up = [(s.y - 4, value) for s, value in numbers if s.anchor == "end"]
+    up = [
+        (s.y - 4, n) for s, n in numbers if s.anchor == "end" and np.searchsorted(rows, s.y) == row
+    ]
+    left, right = points[:, 0].min() - 1, points[:, 0].max() + 1
+    across = [(s.x, n) for s, n in numbers if s.y == rows[row] and left < s.x < right]
+    across = across or [(0, 0), (1, 1)]
     return (np.poly1d(np.polyfit(*zip(*ticks, strict=True), 1)) for ticks in (across, up))
 
 
 @pytest.mark.parametrize("width", [340, 840])
-def test_labs_bands_and_threshold_lie_at_their_values(width):
-    subject = case("usual")
+@pytest.mark.parametrize(("unit", "factor"), [("g/dL", 1), ("g/L", 0.1), ("mmol/L", 1.611)])
+def test_labs_bands_and_threshold_lie_at_their_values(width, unit, factor):
+    subject = at_site(case("usual"), hemoglobin_unit=unit)
     drawing = hemoglobin_chart(subject, width, 200)
-    day, value = readers(drawing)
     quantiles = subject.trajectory.quantiles
 
-    median = drawn(drawing, shapes.Line, shapes.MEDIAN)[0]
-    assert day(median[:, 0]) == pytest.approx(range(366), abs=1e-6)
-    assert value(median[:, 1]) == pytest.approx(quantiles["0.5"])
-    for colour, low, high in (
-        (shapes.OUTER_BAND, "0.05", "0.95"),
-        (shapes.INNER_BAND, "0.25", "0.75"),
-    ):
-        outline = drawn(drawing, shapes.Area, colour)[0]
-        assert value(outline[:, 1]) == pytest.approx(quantiles[low] + quantiles[high][::-1])
+    def values(points):
+        _, value = readers(drawing, points)
+        return factor * value(points[:, 1])
+
+    medians = drawn(drawing, shapes.Line, shapes.MEDIAN)
+    assert np.ptp(medians[0][:, 0]) > np.ptp(medians[1][:, 0])
+    for panel, days in enumerate((slice(0, 31), slice(30, 366))):
+        day, _ = readers(drawing, medians[panel])
+        assert day(medians[panel][:, 0]) == pytest.approx(range(366)[days], abs=1e-6)
+        assert values(medians[panel]) == pytest.approx(quantiles["0.5"][days])
+        for colour, low, high in (
+            (shapes.OUTER_BAND, "0.05", "0.95"),
+            (shapes.INNER_BAND, "0.25", "0.75"),
+        ):
+            outline = values(drawn(drawing, shapes.Area, colour)[panel])
+            assert outline == pytest.approx(quantiles[low][days] + quantiles[high][days][::-1])
     labs = np.vstack(drawn(drawing, shapes.Dots, shapes.INK)[:-1])
-    assert value(labs[:, 1]) == pytest.approx([13.4, 11.6, 8.2, 8.6, 8.9])
+    assert values(labs) == pytest.approx([13.4, 11.6, 8.2, 8.6, 8.9])
     for line in drawn(drawing, shapes.Line, shapes.THRESHOLD)[:-1]:
-        assert value(line[:, 1]) == pytest.approx([13, 13])
+        assert values(line) == pytest.approx([13, 13])
+
+
+def test_on_a_phone_the_latest_stay_keeps_its_room():
+    *_, latest, _ = drawn(hemoglobin_chart(case("usual"), 340, 160), shapes.Area, shapes.STAY)
+    assert np.ptp(latest[:, 0]) > 120
+
+
+def test_the_chance_of_a_low_value_lies_at_its_values():
+    subject = case("usual")
+    drawing = low_values_chart(subject, low_value(subject), 250, 100)
+    for colour, level in ((shapes.MUTED, "10"), (shapes.MEDIAN, "8"), (shapes.INK, "7")):
+        curve = drawn(drawing, shapes.Line, colour)[0]
+        day, percent = readers(drawing, curve)
+        assert day(curve[:, 0]) == pytest.approx(range(31), abs=1e-6)
+        expected = subject.trajectory.p_below[level][:31]
+        assert percent(curve[:, 1]) / 100 == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("zone", [ZoneInfo("UTC"), ZoneInfo("Asia/Tokyo")], ids=str)
@@ -105,17 +136,17 @@ def test_risk_curves_lie_at_their_values():
         (harms, shapes.MUTED, subject.trajectory.p_dead),
         (recovery, shapes.RECOVERY, subject.trajectory.p_recovered),
     ):
-        day, percent = readers(drawing)
         curve = drawn(drawing, shapes.Line, colour)[0]
+        day, percent = readers(drawing, curve)
         assert day(curve[:, 0]) == pytest.approx(range(366), abs=1e-6)
         assert percent(curve[:, 1]) / 100 == pytest.approx(daily, abs=1e-9)
 
 
 def test_nulls_are_gaps():
     drawing = hemoglobin_chart(case("null series"), 840, 200)
-    day, _ = readers(drawing)
     runs = drawn(drawing, shapes.Line, shapes.MEDIAN)[:-1]
-    assert [day(run[[0, -1], 0]).round().tolist() for run in runs] == [[0, 19], [60, 200]]
+    ends = [next(readers(drawing, run))(run[[0, -1], 0]).round().tolist() for run in runs]
+    assert ends == [[0, 19], [60, 200]]
 
 
 def test_other_quantiles_are_not_passed_off_as_the_usual_bands():

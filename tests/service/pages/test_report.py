@@ -11,7 +11,15 @@ from axe_playwright_python.sync_playwright import Axe
 from hemocast.forecast import Notice
 from service.pages.report import render_report
 from service.pages.wording import percent, percent_range, period
-from tests.service.pages.subjects import CASES, MARKUP, case, stay, subject, with_forecast
+from tests.service.pages.subjects import (
+    CASES,
+    MARKUP,
+    case,
+    explanation,
+    stay,
+    subject,
+    with_forecast,
+)
 
 # Pairs of labels that overlap, and labels that the edge of their chart cuts.
 _COLLISIONS = """() => [...document.querySelectorAll("svg")].flatMap((svg) => {
@@ -42,39 +50,49 @@ def test_the_headlines_and_table_give_the_forecasts_numbers(page):
     show(page, shown)
 
     assert page.locator(".headlines h2").all_inner_texts() == [
-        "Readmission within 30 days",
-        "Recovery within 90 days",
-        "Hemoglobin in 30 days",
+        "Is the risk high?",
+        "Why?",
+        "When to check again?",
     ]
-    assert page.locator(".headlines .value").all_inner_texts() == [
-        f"{forecast.readmission[1].probability:.0%}",
-        f"{forecast.recovery.within[2].probability:.0%}",
-        f"{quantiles['0.5'][30]:.1f} g/dL",
+    month, below = forecast.readmission[1], shown.trajectory.p_below
+    assert page.inner_text(".readmission .value").startswith(f"{month.probability:.0%} 90% int")
+    assert page.inner_text(".recovery").split("\n\n")[:2] == [
+        "Recovery from anemia",
+        f"{forecast.recovery.within[2].probability:.0%} within 90 days",
     ]
-    assert page.inner_text(".caveat") == f"Anemic on day 90: {shown.trajectory.p_anemic[90]:.0%}"
-    assert page.locator("thead th").all_inner_texts()[1:4] == ["Readmitted", "Recovered", "Died"]
-    year = (forecast.readmission[4], forecast.recovery.within[4], forecast.death[4])
+    assert page.inner_text(".low h3") == "Under 8 g/dL on day 7"
+    assert page.inner_text(".low .value").startswith(percent(below["8"][7]))
+    assert forecast.explanation.readmission[0].label in page.inner_text(".factors li")
+    assert "associations" in page.inner_text(".why")
+    assert page.locator("thead th").all_inner_texts() == [
+        *("Within", "Readmitted", "Died", "Recovered"),
+        *("After", "Hemoglobin", "<10", "<8", "<7"),
+    ]
+    year = (forecast.readmission[4], forecast.death[4], forecast.recovery.within[4])
     assert page.locator("tbody tr:last-child td").all_inner_texts() == [
         *(f"{r.probability:.0%} {100 * r.lower:.0f}–{r.upper:.0%}" for r in year),
         f"{quantiles['0.5'][365]:.1f} {quantiles['0.05'][365]:.1f}–{quantiles['0.95'][365]:.1f}",
+        *(percent(below[level][365]) for level in ("10", "8", "7")),
     ]
     text = page.inner_text("body")
     for expected in (
         "Patient P-17",
         "Male, 64",
         "Discharged 20 Apr 2026",
-        "Last lab 8.9 on 19 Apr",
+        "Last lab 8.9 g/dL on 19 Apr",
+        "no date is advised",
     ):
         assert expected in text
     assert forecast.model.id in text
-    assert all(notice.message in text for notice in forecast.warnings)
+    assert "Not known, so filled in from other patients: " in text
 
 
 def test_a_demonstration_says_so_first_and_a_sites_model_does_not(page):
     shown = case("usual")
     show(page, shown)
     assert page.inner_text("body").startswith("DEMONSTRATION ONLY")
-    assert shown.forecast.model.notice in page.inner_text(".caution")
+    assert "Not for clinical decisions" in page.inner_text(".caution")
+    assert page.inner_text("body").lower().count("demonstration") == 1
 
     site = shown.forecast.model.model_copy(update={"intended_use": "site", "notice": None})
     show(page, with_forecast(shown, model=site))
@@ -106,11 +124,11 @@ def test_on_a_full_sheet_no_word_lies_on_another(page, name):
 
 def test_paper_counts_the_warnings_that_it_leaves_out(page):
     show(page, case("many short warnings"))
-    assert page.locator(".assumptions li:visible").count() == 60
+    assert page.locator(".entries li:visible").count() == 60
     assert not page.is_visible(".not-printed")
 
     page.emulate_media(media="print")
-    printed = page.locator(".assumptions li:visible").count()
+    printed = page.locator(".entries li:visible").count()
     assert page.inner_text(".not-printed").startswith(f"{60 - printed} more notes on screen only")
     assert sheets(page, "A4") == 1
 
@@ -130,7 +148,7 @@ def test_a_flood_of_one_warning_does_not_crowd_out_another(page):
         ("in hospital again", "Discharged 20 Apr 2026, 42 days earlier"),
         ("in hospital again", "In hospital again"),
         ("one day", "Readmission within 1 day"),
-        ("45 days", "Recovery within 30 days"),
+        ("45 days", "<small>within 30 days"),
         ("risks only", "Only the risks were asked for"),
         ("no death state", "This model does not forecast death"),
         ("usual", "This forecast was not stored"),
@@ -149,16 +167,19 @@ def test_an_assumed_discharge_is_not_shown_as_a_fact():
 def test_text_from_outside_stays_text(page):
     shown = subject(patient={"id": MARKUP, "sex": "male", "age": 50})
     model = shown.forecast.model.model_copy(update={"id": MARKUP, "notice": f"{MARKUP}!"})
-    warnings = [Notice(code=MARKUP, message=MARKUP)]
-    show(page, with_forecast(shown, id=MARKUP, model=model, warnings=warnings))
+    warnings = [Notice(code=MARKUP, message=MARKUP), Notice(code="a", message="", caution=MARKUP)]
+    why = explanation((MARKUP[:40], 0.1), unknown=MARKUP[:40])
+    show(page, with_forecast(shown, id=MARKUP, model=model, warnings=warnings, explanation=why))
     assert page.locator("script, img").count() == 0
-    assert page.inner_text("body").count(MARKUP) == 5
+    assert page.inner_text("body").count(MARKUP) == 6
+    assert page.inner_text(".why").count(MARKUP[:40]) == 3
 
 
 @pytest.mark.parametrize("width", [1100, 360])
-def test_it_passes_the_accessibility_rules(page, width):
+@pytest.mark.parametrize("name", ["usual", "many short warnings"])
+def test_it_passes_the_accessibility_rules(page, width, name):
     page.set_viewport_size({"width": width, "height": 800})
-    show(page, case("usual"))
+    show(page, case(name))
     results = Axe().run(page)
     assert results.violations_count == 0, results.generate_report()
 

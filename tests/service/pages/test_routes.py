@@ -7,7 +7,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 from starlette.requests import Request
 
-from hemocast.errors import StoreUnavailableError
+from hemocast.errors import ModelError, StoreUnavailableError
 from service.http.examples import BUNDLE
 from service.http.links import report_url
 from service.pages.examples import examples
@@ -59,6 +59,30 @@ def test_a_stored_risk_has_a_page_too(client, history):
     assert f"{answer['readmission'][1]['probability']:.0%}" in page
 
 
+def test_the_page_explains_a_forecast_that_was_stored_without_its_factors(client, history):
+    def answers(options):
+        stored = client.post("/v1/predictions", json=history | {"options": options}).json()
+        page = client.get(f"/v1/predictions/{stored['id']}/report").text
+        assert client.get(f"/v1/predictions/{stored['id']}").json() == stored
+        return page.replace(stored["id"], "")
+
+    plain = answers({"thresholds": []})
+    assert "Typical patient: " in plain
+    assert plain == answers({"explain": True})
+
+
+def test_without_its_model_a_stored_forecast_still_opens(start_server, history, monkeypatch):
+    def refuse(id):
+        raise ModelError("gone")
+
+    server = start_server()
+    stored = server.client.post("/v1/predictions", json=history).json()
+    monkeypatch.setattr(server.runtime.models, "forecaster", refuse)
+    page = server.client.get(f"/v1/predictions/{stored['id']}/report").text
+    assert "The factors could not be worked out" in page
+    assert f"{stored['readmission'][1]['probability']:.0%}" in page
+
+
 def test_the_page_is_in_the_sites_zone_and_may_be_framed_by_its_ehr(start_server, history):
     server = start_server(time_zone="Pacific/Auckland", cors_origins="https://ehr.example")
     response = server.client.post("/v1/predictions/report", json=history)
@@ -97,7 +121,8 @@ def test_a_newcomer_sees_a_page_for_every_example(server, page):
     for button in buttons:
         button.click()
         expect(page.locator("#result .caution")).to_be_in_viewport()
-        expect(page.locator("#result svg:visible")).to_have_count(3)
+        expect(page.locator("#result .course svg:visible")).to_have_count(1)
+        expect(page.locator("#result .factors").first).to_be_visible()
     results = Axe().run(page)
     assert results.violations_count == 0, results.generate_report()
     page.emulate_media(media="print")
