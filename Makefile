@@ -6,7 +6,7 @@ LOWEST ?= $(OUT)/lowest
 TESTS ?= -n auto --maxprocesses 4
 MIMIC ?= $(HEMOCAST_TEST_DATA)/mimic-iv-demo
 
-.PHONY: demo test check format lock starter evidence real-evidence monitoring-evidence bench bench-fit \
+.PHONY: adaptation-evidence demo test check format lock starter evidence real-evidence monitoring-evidence bench bench-fit \
 	test-slow test-lowest calibration soak fuzz image-test
 
 demo: $(VENV)/.serving
@@ -70,6 +70,9 @@ real-evidence: $(VENV)/.developing
 
 monitoring-evidence: $(VENV)/.developing
 	$(BIN)/python -m benchmarks.monitoring
+
+adaptation-evidence: $(VENV)/.developing
+	$(BIN)/python -m benchmarks.adaptation $(ARGS)
 
 bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks.speed

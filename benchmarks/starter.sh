@@ -12,5 +12,5 @@ cohort=("$out/mimic" --min-index-labs 1)
 model=$(hemocast train "${cohort[@]}" --demonstration --activate --checkpoint "$out/starter.checkpoint")
 hemocast validate "${cohort[@]}" --out "$out/validation-mimic" --attach "$model" \
   --preset extended --preset paper --repeats 3 --trajectories 4000 \
-  --min-ess 100 --max-rhat 1.05 --max-sweeps 500
+  --max-sweeps 500
 hemocast models export "$model" hemocast/data/starter.hemocast

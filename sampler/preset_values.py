@@ -103,7 +103,7 @@ EXTENDED_CHANGES: Document = {
     "leaves_out_uninformed": True,
     "implausible_share": 0.005,
     # A healthy adult's hemoglobin varies by about 3% from one test to the next.
-    "lab_variance": _variance(0.12, shape=10.0),
+    "lab_variance": _variance(0.12, shape=40.0),
     "hospital_variance": _variance(0.2),
     "acute_noise": {"variance": _variance(0.5), "days": 2.0},
     "slow_wander": {
@@ -144,7 +144,7 @@ EXTENDED_CHANGES: Document = {
         "interaction": _normal(0.1),
         "effects": _normal(0.2),
         "variance": _variance(0.7, shape=10.0),
-        "delay_days": {"median": 14.0, "log_sd": 1.0},
+        "delay_days": {"median": 14.0, "log_sd": 0.6},
     },
     "home_decay_days": [7.0, 30.0],
     "hospital_decay_days": [1.0],

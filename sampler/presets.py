@@ -30,6 +30,13 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     for key, value in changes.items():
         if isinstance(value, Mapping):
             below = merged.get(key)
+            # A number with its own bounds is stated whole, and must not become a logarithm unasked.
+            if (
+                {"low", "high"} <= value.keys()
+                and isinstance(below, Mapping)
+                and below.get("log_offset")
+            ):
+                below = None
             merged[key] = _merge(below if isinstance(below, Mapping) else {}, value)
         elif isinstance(value, bool) and key not in _FLAGS:
             # As a word, `true` is refused where a number belongs; as itself it would pass for 1.

@@ -15,6 +15,18 @@ Part = Literal["level", "index_stay", "recovery", "admission", "discharge", "dea
 Lack = Literal["home_labs", "late_labs", "readmissions"]
 Known = Literal["always", "index_admission", "index_discharge"]
 
+_COURSE = (
+    *("shrink_by_eigenvalue", "trend", "stay", "dilution"),
+    *("slow_wander", "fast_wander", "acute_noise", "hospital_variance"),
+)
+
+
+def _without_priors(document: object) -> object:
+    if not isinstance(document, dict):
+        return document
+    is_prior = bool(document.keys() & {"sd", "shape", "log_sd"})
+    return is_prior or {key: _without_priors(value) for key, value in document.items()}
+
 
 class _Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -219,6 +231,22 @@ class RecoveryRate(_Section):
     """Recovery gathers pace over about this many days."""
 
 
+class Parent(_Section):
+    """What an adaptation takes from the model that it starts from."""
+
+    id: str
+    patients: int | None
+    notice: str | None
+    """Set if the parent is a demonstration."""
+    credit: str | None
+    course: str
+    """The `course_digest` of the parent's specification."""
+    moments: dict[str, tuple[float, float]]
+    """Each parameter's posterior mean and sd, as a draw holds it."""
+    averages: dict[str, float]
+    """For each covariate's parameter, what it added for the parent's average patient."""
+
+
 class Specification(_Section):
     preset: str = Field(pattern=r"^[a-z][a-z0-9_]{0,23}$")
     hemoglobin: Scale
@@ -246,6 +274,9 @@ class Specification(_Section):
     death: Hazard | None = None
     covariates: dict[str, Covariate]
     site_covariates: SiteCovariates | None = None
+    parent: Parent | None = None
+    inherited_priors: dict[str, Normal | InverseGamma | Gamma | LogNormal] = {}
+    """By parameter. A fit derives them from `parent`, and they replace the priors above."""
     leaves_out_uninformed: bool = False
     """A fit leaves out the terms that its cohort cannot inform."""
     cohort_lacks: tuple[Lack, ...] = ()
@@ -271,6 +302,12 @@ class Specification(_Section):
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
+
+    @property
+    def course_digest(self) -> str:
+        """Equal for two models whose terms for hemoglobin mean the same, whatever their priors."""
+        course = self.model_dump(include=set(_COURSE))
+        return hashlib.sha256(repr(_without_priors(course)).encode()).hexdigest()[:12]
 
     @property
     def basis_size(self) -> int:

@@ -13,6 +13,7 @@ from training.monitoring.reference import at_discharge
 
 _WORST_SHOWN = 5
 _SYNTHETIC_NOTICE = "A demonstration, fitted to synthetic patients. Not for clinical decisions."
+_INHERITED_NOTICE = "A demonstration, adapted from another. Not for clinical decisions."
 
 
 def train_model(
@@ -21,6 +22,7 @@ def train_model(
     options: FitOptions,
     *,
     demonstration: bool = False,
+    lift_notice: bool = False,
     report: Callable[[FitProgress], None] = lambda progress: None,
 ) -> FittedModel:
     """Check and fit. The card gets the findings, the patients' source and the model's use."""
@@ -32,12 +34,18 @@ def train_model(
     )
     summary = {**model.cohort, "source": cohort.source, "synthetic": cohort.synthetic}
     summary["at_discharge"] = at_discharge(cohort, model)
-    model = replace(model, cohort=summary | checks.card(), credit=cohort.credit)
+    parent = specification.parent
+    inherited = f"Adapted from a fit to: {parent.credit}" if parent and parent.credit else None
+    credit = " ".join(filter(None, (cohort.credit, inherited))) or None
+    model = replace(model, cohort=summary | checks.card(), credit=credit)
     if cohort.synthetic:
         return replace(model, intended_use="demonstration", notice=_SYNTHETIC_NOTICE)
     if demonstration:
         patients = len(cohort.members)
         notice = f"A demonstration, fitted to {patients:,} patients. Not for clinical decisions."
+        return replace(model, intended_use="demonstration", notice=notice)
+    if parent and parent.notice and not lift_notice:
+        notice = _INHERITED_NOTICE
         return replace(model, intended_use="demonstration", notice=notice)
     return model
 
@@ -65,6 +73,8 @@ def remarks(model: FittedModel, asked: Specification) -> Iterator[str]:
     if not model.converged:
         for row in sorted(diagnostics["parameters"], key=lambda row: -row["rhat"])[:_WORST_SHOWN]:
             yield f"  {row['name']}: R-hat {row['rhat']:.3f}, ESS {row['ess_bulk']:.0f}"
+    if model.notice == _INHERITED_NOTICE:
+        yield "It is a demonstration, as its parent is. Only --lift-notice takes that off."
     if "advice" in diagnostics:
         yield diagnostics["advice"]
 

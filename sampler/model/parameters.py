@@ -61,6 +61,7 @@ class Parameter:
 class _Collector:
     def __init__(self, specification: Specification) -> None:
         self.columns = design_columns(specification)
+        self.inherited = specification.inherited_priors
         self.parameters: list[Parameter] = []
 
     def add(
@@ -72,6 +73,7 @@ class _Collector:
         column: int = 0,
     ) -> None:
         if prior is not None:
+            prior = self.inherited.get(name, prior)
             weights = targets if isinstance(targets, dict) else dict.fromkeys(targets, 1.0)
             parameter = Parameter(name, prior, group or name, column, tuple(weights.items()))
             self.parameters.append(parameter)

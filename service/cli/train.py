@@ -19,6 +19,7 @@ from service.cli.cohort_options import (
 from service.cli.console import console, say
 from service.cli.database import open_store
 from service.cli.fit_report import prepare_report, write_report
+from service.stored_models import find_model
 
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
@@ -39,6 +40,15 @@ def train(
     spec: Annotated[
         Path | None, typer.Option(help="A TOML file of changes to the preset.", dir_okay=False)
     ] = None,
+    parent: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="MODEL", help="Adapt a model: an id, 'active', 'starter' or a file."
+        ),
+    ] = None,
+    lift_notice: Annotated[
+        bool, typer.Option("--lift-notice", help="Do not inherit a demonstration's notice.")
+    ] = False,
     activate: Annotated[
         bool, typer.Option("--activate", help="Serve the model once stored.")
     ] = False,
@@ -89,10 +99,16 @@ def train(
     """Fit the model to a cohort, store its draws and print its id. Run it again to resume."""
     from sampler.presets import load_specification
     from training.fit import FitOptions
+    from training.fit.tailoring.inheritance import starting_from
     from training.specification_file import read_specification
     from training.trainer import remarks, train_model
 
-    specification = read_specification(spec, preset) if spec else load_specification({}, preset)
+    if lift_notice and (demonstration or not parent):
+        raise typer.BadParameter("--lift-notice goes with --from, and not with --demonstration")
+    earlier = find_model(parent) if parent else None
+    name = preset or (earlier.preset if earlier else None)
+    specification = read_specification(spec, name) if spec else load_specification({}, name)
+    specification = starting_from(earlier, specification) if earlier else specification
     with open_store():  # A database that cannot be reached should fail before the long work.
         pass
     if report:
@@ -117,7 +133,12 @@ def train(
     say(f"{doing}: {specification.preset} on {len(members.members):,} patients, {chains} chains.")
     with _progress_bar() as advance:
         model = train_model(
-            members, specification, options, demonstration=demonstration, report=advance
+            members,
+            specification,
+            options,
+            demonstration=demonstration,
+            lift_notice=lift_notice,
+            report=advance,
         )
     for remark in remarks(model, specification):
         if remark not in model.cohort["checks"]:

@@ -16,6 +16,7 @@ from service.cli.cohort_options import (
 )
 from service.cli.console import console, print_table, say
 from service.cli.database import open_store
+from service.stored_models import find_model
 
 if TYPE_CHECKING:
     from hemocast.model import FittedModel
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
 PROGRESS_FOLDER = "unfinished.patient-data"
 
 
-def _fit_option(text: str, **limits: Any) -> Any:
-    return typer.Option(help=f"{text} Default: as in train.", rich_help_panel="Each fit", **limits)
+def _fit_option(text: str, default: str = "as in train", **limits: Any) -> Any:
+    return typer.Option(help=f"{text} Default: {default}.", rich_help_panel="Each fit", **limits)
 
 
 @reads_cohort()
@@ -35,6 +36,12 @@ def validate(
     out: Annotated[Path, typer.Option(help="The folder for report.html and metrics.json.")],
     model: Annotated[
         str | None, typer.Option(help="Test this stored model (an id, or 'active'), with no fit.")
+    ] = None,
+    parent: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="MODEL", help="Set its adaptation beside it and a fit from nothing."
+        ),
     ] = None,
     folds: Annotated[int, typer.Option(min=2, help="Folds, by patient.")] = 5,
     repeats: Annotated[int, typer.Option(min=1, help="Random splits to average over.")] = 1,
@@ -64,8 +71,10 @@ def validate(
     scheduler: Annotated[str | None, typer.Option(help="Run folds on this Dask scheduler.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Threads. Default: all cores.")] = None,
     chains: Annotated[int | None, _fit_option("Chains.", min=2)] = None,
-    min_ess: Annotated[float | None, _fit_option("Effective sample size to reach.", min=1)] = None,
-    max_rhat: Annotated[float | None, _fit_option("R-hat to reach.", min=1.0001)] = None,
+    min_ess: Annotated[
+        float | None, _fit_option("Effective sample size to reach.", "100", min=1)
+    ] = None,
+    max_rhat: Annotated[float | None, _fit_option("R-hat to reach.", "1.05", min=1.0001)] = None,
     max_sweeps: Annotated[
         int | None, _fit_option("The cap on each chain's sweeps.", min=50)
     ] = None,
@@ -94,11 +103,16 @@ def validate(
     days = _parse_cutoffs(cutoffs)
 
     # All that can fail cheaply, a missing extra included, fails before the long work.
-    from training.fit import FitOptions
     from training.validation import Plan
     from training.validation import validate as run
-    from training.validation.candidates import speaking_for, specification_of, specified
+    from training.validation.candidates import (
+        beside_parent,
+        speaking_for,
+        specification_of,
+        specified,
+    )
     from training.validation.headline import card_summary
+    from training.validation.plan import FOLD_FIT
     from training.validation.report.output import write_results
     from training.validation.resume import clear
 
@@ -112,14 +126,17 @@ def validate(
         baselines=not score_only,
         subgroups=not score_only,
         examples=0 if score_only else examples,
-        fit=FitOptions(**given),
+        fit=replace(FOLD_FIT, **given),
         scheduler=scheduler,
         workers=workers,
         checkpoint=out / PROGRESS_FOLDER,
     )
     named = model or attach
     stored = _stored(named) if named else None
-    candidates = {stored.id: stored} if stored and model else specified(preset or [], spec or [])
+    earlier = find_model(parent) if parent else None
+    presets = preset or ([earlier.preset] if earlier else [])
+    candidates = {stored.id: stored} if stored and model else specified(presets, spec or [])
+    candidates = beside_parent(earlier, candidates) if earlier else candidates
     speaker = speaking_for(stored, candidates) if stored and not score_only else None
     members = open_cohort(cohort, replace(reading, rules=stored.rules) if stored else reading)
     say_checks(members, *map(specification_of, candidates.values()))

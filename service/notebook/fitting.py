@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hemocast.errors import InputError, Problem, extras_explained
+from hemocast.model import FittedModel
 from service.notebook.cohorts import as_cohort
-from service.notebook.model import Model
+from service.notebook.model import Model, load_model
 from service.progress import progress_line, tell
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ def fit(
     preset: str | None = None,
     spec: "Specification | Mapping[str, Any] | str | os.PathLike[str] | None" = None,
     *,
+    parent: "FittedModel | str | os.PathLike[str] | None" = None,
+    lift_notice: bool = False,
     demonstration: bool = False,
     chains: int | None = None,
     seed: int | None = None,
@@ -50,12 +53,15 @@ def fit(
 ) -> Model:
     """Fit the model, as `hemocast train` does with the same options and defaults. Store nothing.
 
-    `spec` is a TOML file of changes to the preset, or the same as a dict. A fit that stops short
-    is returned too, so look at `converged`.
+    `spec` is a TOML file of changes to the preset, or the same as a dict. `parent` is a model to
+    adapt, as with `--from`. A fit that stops short is returned too, so look at `converged`.
     """
+    from training.fit.tailoring.inheritance import starting_from
     from training.trainer import Narrator, remarks, train_model
 
-    specification, narrate = as_specification(preset, spec), Narrator()
+    earlier, narrate = None if parent is None else as_model(parent), Narrator()
+    specification = as_specification(preset or (earlier.preset if earlier else None), spec)
+    specification = starting_from(earlier, specification) if earlier else specification
     options = fit_options(
         chains=chains,
         seed=seed,
@@ -77,10 +83,15 @@ def fit(
             specification,
             options,
             demonstration=demonstration,
+            lift_notice=lift_notice,
             report=lambda state: show(narrate(state)),
         )
     tell(*remarks(model, specification))
     return Model.of(model)
+
+
+def as_model(model: FittedModel | str | os.PathLike[str]) -> FittedModel:
+    return model if isinstance(model, FittedModel) else load_model(model)
 
 
 def as_specification(preset: str | None, spec: object) -> "Specification":

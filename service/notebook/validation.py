@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hemocast.errors import InputError, Problem, extras_explained
 from hemocast.model import FittedModel
 from service.notebook.cohorts import as_cohort
-from service.notebook.fitting import as_specification, fit_options
-from service.notebook.model import load_model
+from service.notebook.fitting import as_model, as_specification, fit_options
 from service.progress import progress_line, tell
 
 if TYPE_CHECKING:
@@ -91,6 +90,7 @@ def validate(
     *,
     preset: str | None = None,
     spec: "Specification | Mapping[str, Any] | str | os.PathLike[str] | None" = None,
+    parent: FittedModel | str | os.PathLike[str] | None = None,
     cutoffs: Iterable[int] = (0, 90, 180),
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -99,28 +99,33 @@ def validate(
     """Cross-validate a preset on a cohort, or test `model` as it is, beside simple baselines.
 
     A model says nothing of new patients when it is tested on those that it was fitted to. For
-    them, leave `model` out, and give the result to `Model.with_validation`.
+    them, leave `model` out, and give the result to `Model.with_validation`. With a `parent`, its
+    adaptation is set beside it and a fit from nothing.
 
     `options` are the command line's: `folds`, `repeats`, `trajectories`, `resamples`, `seed`,
     `examples`, `workers` and `scheduler`; and for each fit `chains`, `min_ess`, `max_rhat`,
     `max_sweeps` and `max_minutes`. `baselines=False` and `subgroups=False` save time.
     """
     from training import validation
+    from training.validation.candidates import beside_parent
+    from training.validation.plan import FOLD_FIT
 
     targets = {name: options.pop(name) for name in _OF_EACH_FIT if name in options}
     candidates: dict[str, Candidate]
     if model is None:
-        specification = as_specification(preset, spec)
+        earlier = None if parent is None else as_model(parent)
+        specification = as_specification(preset or (earlier.preset if earlier else None), spec)
         candidates = {specification.preset: specification}
-    elif preset or spec or targets:
+        candidates = beside_parent(earlier, candidates) if earlier else candidates
+    elif preset or spec or targets or parent is not None:
         message = "is tested as it is, so it takes no preset, spec or options of a fit"
         raise InputError(Problem("model", message))
     else:
-        fitted = model if isinstance(model, FittedModel) else load_model(model)
+        fitted = as_model(model)
         candidates = {fitted.id: fitted}
     plan = validation.Plan(
         cutoffs=tuple(map(int, cutoffs)),
-        fit=fit_options(**targets),
+        fit=fit_options(**{name: getattr(FOLD_FIT, name) for name in _OF_EACH_FIT} | targets),
         checkpoint=None if checkpoint is None else Path(checkpoint),
         **options,
     )

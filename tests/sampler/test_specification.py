@@ -155,6 +155,11 @@ def test_a_file_that_changes_an_optional_term_need_not_state_all_of_it(read):
     )
 
 
+def test_a_count_given_its_own_bounds_enters_as_the_file_says(read):
+    text = "[covariates.prior_emergency_visits]\nscale = { low = 0, high = 20, spread = 2 }"
+    assert read(text).covariates["prior_emergency_visits"].scale.log_offset is None
+
+
 def test_a_file_for_another_preset_is_refused(read):
     with pytest.raises(InputError, match=r"'extended' in the file, but 'paper'"):
         read(SITE, "paper")

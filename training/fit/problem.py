@@ -15,6 +15,7 @@ from sampler.model.structure import Structure, build_structure
 from sampler.simd.lanes import Floats, Integers
 from sampler.specification import Specification
 from training.fit.priors import Priors, build_priors
+from training.fit.tailoring.inheritance import inherit
 from training.fit.tailoring.site_covariates import take_in_site_covariates
 from training.fit.tailoring.uninformed import leave_out_uninformed
 
@@ -101,5 +102,6 @@ def pose(
     adapted = adapt(specification, timelines, has_death_data=has_death_data)
     adapted, taken = take_in_site_covariates(adapted, timelines)
     adapted, lacking = leave_out_uninformed(adapted, timelines)
+    adapted, inherited = inherit(adapted)
     problem = build_problem(timelines, build_structure(adapted))
-    return replace(problem, notes=(*taken, *lacking), asked=specification.digest)
+    return replace(problem, notes=(*inherited, *taken, *lacking), asked=specification.digest)

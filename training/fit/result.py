@@ -13,6 +13,7 @@ from hemocast.timeline import Timeline
 from sampler.simd.lanes import Floats
 from training.fit.diagnostics import traced_names
 from training.fit.problem import FitProblem
+from training.fit.tailoring.inheritance import what_moved
 
 
 def _describe_cohort(problem: FitProblem, timelines: Sequence[Timeline]) -> dict[str, Any]:
@@ -23,7 +24,6 @@ def _describe_cohort(problem: FitProblem, timelines: Sequence[Timeline]) -> dict
         "readmitted": sum(len(timeline.admitted) > timeline.index + 1 for timeline in timelines),
         "deaths": sum(timeline.died for timeline in timelines),
         "covariates": dict(problem.summaries),
-        "notes": list(problem.notes),
     }
 
 
@@ -40,6 +40,7 @@ def build_model(
     count = min(max(stored_draws // chains, 1), sweeps)
     chosen = np.arange(count) * sweeps // count
     divergent = np.zeros((chains, sweeps), bool) if divergent is None else divergent
+    notes = [*problem.notes, *what_moved(structure, draws.reshape(chains * sweeps, -1))]
     return FittedModel(
         preset=structure.specification.preset,
         intended_use="site",
@@ -50,7 +51,7 @@ def build_model(
             "parameters": traced_names(problem),
             "rules": asdict(timelines[0].rules),
         },
-        cohort=_describe_cohort(problem, timelines),
+        cohort=_describe_cohort(problem, timelines) | {"notes": notes},
         diagnostics=diagnostics,
         arrays={
             "draws": draws[:, chosen].reshape(chains * count, -1).astype(np.float32),

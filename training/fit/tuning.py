@@ -93,7 +93,7 @@ def _climb(block: Block) -> None:
     likelihood, gradient, information = outer_information(block)
     prior, prior_gradient = block.prior(block.position)
     steps = np.linalg.solve(block.precision(information), (gradient + prior_gradient)[..., None])
-    _step_above(block, steps[..., 0], likelihood + prior)
+    _step_above(block, np.asarray(steps[..., 0], np.float64), likelihood + prior)
 
 
 def _measure(chains: Chains, tuning: Tuning, generator: np.random.Generator) -> Tuning:

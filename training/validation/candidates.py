@@ -7,6 +7,7 @@ from hemocast.errors import HemocastError, ModelError
 from hemocast.model import FittedModel
 from sampler.presets import preset
 from sampler.specification import Specification
+from training.fit.tailoring.inheritance import starting_from
 from training.specification_file import read_specification
 
 Candidate = Specification | FittedModel
@@ -29,6 +30,15 @@ def specified(presets: Sequence[str], files: Sequence[Path]) -> Mapping[str, Can
     return {
         f"{name}+{file.stem}": read_specification(file, name) for file in files for name in presets
     }
+
+
+def beside_parent(parent: FittedModel, candidates: Mapping[str, Candidate]) -> dict[str, Candidate]:
+    """The three that a site chooses among: an adaptation, its parent, and a fit from nothing."""
+    specification, *others = candidates.values()
+    if others or isinstance(specification, FittedModel):
+        raise HemocastError("--from takes one --preset and one --spec at the most, and no --model.")
+    adapted = starting_from(parent, specification)
+    return {"adapted": adapted, "parent": parent, "from_nothing": specification}
 
 
 def speaking_for(model: FittedModel, candidates: Mapping[str, Candidate]) -> str:

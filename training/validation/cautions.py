@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from hemocast.model import FittedModel
-from training.fit import FitOptions
 from training.validation.candidates import Candidate
 from training.validation.comparators.features import LACE_ITEMS
 from training.validation.estimate import Document
 from training.validation.headline import find
+from training.validation.plan import FOLD_FIT
 from training.validation.study import REFUSED, Study
 
 # The usual least for validating a risk model (Collins, Ogundimu and Altman, 2016).
@@ -28,10 +28,10 @@ def cautions(metrics: Document, study: Study, candidates: Mapping[str, Candidate
                 f"{fits.count(False)} of the {len(fits)} fits of {name} did not converge, so its "
                 "figures may differ from those of a converged model."
             )
-    asked, usual = study.plan.fit, FitOptions()
+    asked, usual = study.plan.fit, FOLD_FIT
     if metrics["fits"] and (asked.min_ess < usual.min_ess or asked.max_rhat > usual.max_rhat):
         yield (
-            f"The fits had looser targets than training's: R-hat {asked.max_rhat:g} and an "
+            f"The fits had looser targets than the usual: R-hat {asked.max_rhat:g} and an "
             f"effective sample size of {asked.min_ess:g}."
         )
     first = metrics["cutoffs"][str(metrics["headline"]["cutoff"])]

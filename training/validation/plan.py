@@ -1,6 +1,6 @@
 """The design of one validation, and the spans of time that are scored."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from hemocast.errors import InputError, Problem
@@ -14,6 +14,8 @@ WINDOWS = tuple((start, start + 30 if start < 330 else YEAR) for start in range(
 PERIODS = {"days_1_30": (0, 30), "days_31_365": (30, YEAR), "days_1_365": (0, YEAR)}
 VIEWS = ("unconditional", "given_state")
 BASELINES = ("last_value", "regression", "boosting", "lace")
+FOLD_FIT = FitOptions(min_ess=100, max_rhat=1.05)
+"""A fold is judged by its forecasts, which settle long before each parameter's interval does."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Plan:
     subgroups: bool = True
     examples: int = 2
     """How many patients' forecasts to keep for the report's plot."""
-    fit: FitOptions = field(default_factory=FitOptions)
+    fit: FitOptions = FOLD_FIT
     scheduler: str | None = None
     workers: int | None = None
     checkpoint: Path | None = None

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hemocast.archive import starter_model
 from hemocast.store import Store
 from training.cohort.folder import write_cohort
 from training.cohort.member import Member
@@ -196,3 +197,24 @@ def test_a_fit_that_falls_short_still_gets_its_report(train, hemocast):
     assert MARKER not in page
     hemocast("models", "report", "cohort", "--model", id, "--out", "again")
     assert Path("again/report.html").read_text("utf-8") == page
+
+
+def test_an_adaptation_names_its_parent_and_keeps_its_notice_unless_lifted(train, hemocast):
+    Path("cohort/cohort.json").write_text('{"synthetic": false}')
+    run = train("--from", "starter", *SHORT, *LOOSE)
+    model, parent = stored(run)[0], starter_model()
+    assert model.specification["model"]["parent"]["id"] == parent.id
+    assert f"Adapted from {parent.id}" in run.err
+    assert "from the parent" in model.cohort["notes"][-1]
+    assert (model.intended_use, parent.credit in model.credit) == ("demonstration", True)
+    hemocast("models", "export", model.id, "child.hemocast")
+    lifted = stored(train("--from", "child.hemocast", "--lift-notice", *SHORT, *LOOSE))[0]
+    assert (lifted.intended_use, lifted.notice) == ("site", None)
+    assert "--from" in train("--lift-notice", code=2).err
+
+    design = ("--folds", 2, "--cutoffs", 0, "--trajectories", 100, "--score-only", *SHORT)
+    write_cohort("larger", patients(44))
+    hemocast("validate", "larger", "--out", "out", "--from", "child.hemocast", *design)
+    metrics = json.loads(Path("out/metrics.json").read_text())
+    assert metrics["models"] == ["adapted", "parent", "from_nothing"]
+    assert {fit["model"] for fit in metrics["fits"]} == {"adapted", "from_nothing"}
