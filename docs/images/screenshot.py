@@ -18,7 +18,7 @@ def main() -> None:
         with serving(settings) as server, Client(server.url) as client:
             report = client.predict_report(HISTORY.read_bytes())
     with chromium() as browser:
-        page = browser.new_page(viewport={"width": 976, "height": 800}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1008, "height": 800}, device_scale_factor=1.5)
         page.set_content(report)
         page.screenshot(path=HERE / "report.png", full_page=True)
 
