@@ -163,7 +163,7 @@ def _predict_one(predictor: "Predictor", document: object, plot: Path | None) ->
     settings = predictor.settings
     # The runner limits BLAS to one thread, as the service does.
     with runner(workers=1):
-        forecast, timeline, history = predictor.forecast(document)
+        forecast, timeline, history = predictor.forecast_with_history(document)
         if plot and isinstance(forecast, Forecast):
             from service.pages.plot import write_plot
 

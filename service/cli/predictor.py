@@ -41,7 +41,12 @@ class Predictor:
     arguments: Mapping[str, Any]
     kind: Kind
 
-    def forecast(self, document: object) -> tuple[ReadmissionForecast, Timeline, History]:
+    def forecast(self, document: object) -> tuple[ReadmissionForecast, Timeline]:
+        return self.forecast_with_history(document)[:2]
+
+    def forecast_with_history(
+        self, document: object
+    ) -> tuple[ReadmissionForecast, Timeline, History]:
         reading = read_document(
             document, self.arguments, self.settings, self.mapping, self.model.rules
         )

@@ -63,7 +63,8 @@ def course(subject: Subject) -> str:
         return last_lab(subject)
     spread = f" ({subject.bands[0].name} {level.interval})" if level.interval else ""
     when = f"in {period(day)}{', if alive' if material_death(subject) else ''}"
-    return f"{last_lab(subject)} Expected {when}: {level.value}{spread}."
+    unit = "" if len(subject.timeline.lab_days) else f" {subject.unit}"
+    return f"{last_lab(subject)} Expected {when}: {level.value}{unit}{spread}."
 
 
 def last_lab(subject: Subject) -> str:

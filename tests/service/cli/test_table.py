@@ -94,3 +94,15 @@ def test_a_column_in_the_wrong_unit_gets_no_forecasts(predict):
 def test_a_cohorts_option_is_not_ignored_for_a_history(hemocast):
     Path("history.json").write_text("{}")
     assert "--table" in hemocast("predict", "history.json", "--demo", "--unit", "g/L", code=2).err
+
+
+def test_a_sites_anemia_threshold_changes_the_rows_of_its_own_sex(predict, monkeypatch):
+    predict("--table", "usual.csv", "--trajectories", 100)
+    monkeypatch.setenv("HEMOCAST_ANEMIA_THRESHOLD_MALE", "15")
+    predict("--table", "site.csv", "--trajectories", 100)
+    cohort = read_cohort("cohort")
+    usual, site = (pd.read_csv(f"{name}.csv")["anemic_90"] for name in ("usual", "site"))
+    is_male = pd.Series([one.history.patient.sex == "male" for one in cohort.members])
+    assert ((site > usual) == is_male)[usual.notna()].all()
+    in_python = load_model("starter").predict_cohort(cohort, options={"trajectories": 100})
+    assert list(in_python["anemic_90"]) == pytest.approx(list(site), nan_ok=True)
