@@ -49,6 +49,25 @@ def _incidences(simulation: Simulation, options: Options) -> tuple[Floats, Float
     return futures.readmission[:, columns], -np.expm1(-futures.death_hazard[:, columns])
 
 
+def plain_timeline() -> Timeline:
+    """One stay and one lab: enough to run every kernel."""
+    moment = datetime(2000, 1, 1, tzinfo=UTC)
+    return Timeline(
+        patient_id=None,
+        sex="female",
+        index_discharge=moment,
+        as_of=moment,
+        start=-365.0,
+        end=0.0,
+        admitted=np.array([-5.0]),
+        discharged=np.array([0.0]),
+        index=0,
+        lab_days=np.array([-1.0]),
+        lab_values=np.array([10.0]),
+        covariates={},
+    )
+
+
 class Forecaster:
     """Safe to share between threads. The same timeline and options give the same numbers."""
 
@@ -62,22 +81,7 @@ class Forecaster:
 
     def warm(self) -> None:
         """Load or compile the kernels, and prove that the model runs."""
-        moment = datetime(2000, 1, 1, tzinfo=UTC)
-        timeline = Timeline(
-            patient_id=None,
-            sex="female",
-            index_discharge=moment,
-            as_of=moment,
-            start=-365.0,
-            end=0.0,
-            admitted=np.array([-5.0]),
-            discharged=np.array([0.0]),
-            index=0,
-            lab_days=np.array([-1.0]),
-            lab_values=np.array([10.0]),
-            covariates={},
-        )
-        self.forecast(timeline, Options())
+        self.forecast(plain_timeline(), Options())
 
     def forecast(self, timeline: Timeline, options: Options) -> Forecast:
         return self._forecast(timeline, options, with_labs=False)[0]

@@ -57,7 +57,7 @@ def log_listening(listener: socket.socket) -> None:
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     logger.info(
-        "Listening on %s. The first start compiles the kernels, which takes a minute or two.",
+        "Listening on %s",
         url,
         extra={"fields": {"url": url}},
     )

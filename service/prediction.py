@@ -1,8 +1,9 @@
 """From a document to a forecast, with no server: the service and `predict` both come this way."""
 
 import dataclasses
+import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ from service.site import shown_levels, site_options
 
 if TYPE_CHECKING:
     from sampler.forecaster import Forecaster
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -74,14 +77,16 @@ def timeline_within_limits(reading: Reading, settings: Settings, rules: Rules = 
     return dataclasses.replace(timeline, warnings=(*reading.warnings, *timeline.warnings))
 
 
-def load_forecaster(model: FittedModel) -> "Forecaster":
+def load_forecaster(model: FittedModel, say: Callable[[str], None] = logger.info) -> "Forecaster":
     """A warm forecaster. Warming makes a forecast, which proves that the model is usable."""
+    from sampler.compiling import narrated
     from sampler.forecaster import Forecaster
 
     try:
         _ = model.rules
         forecaster = Forecaster(model)
-        forecaster.warm()
+        with narrated(say, is_forecast=True):
+            forecaster.warm()
     except Exception as error:
         raise ModelError(f"The model {model.id} cannot forecast: {error!r}") from error
     return forecaster

@@ -83,11 +83,13 @@ class Narrator:
     """Puts a fit's progress into words, with the time left at the pace of its present stage."""
 
     def __init__(self) -> None:
-        self._beginnings: dict[str, tuple[float, int]] = {}
+        self._stage, self._beginning = "", (0.0, 0)
 
     def __call__(self, progress: FitProgress) -> str:
         now = time.monotonic()
-        began, first = self._beginnings.setdefault(progress.stage, (now, progress.done))
+        if progress.stage != self._stage:
+            self._stage, self._beginning = progress.stage, (now, progress.done)
+        began, first = self._beginning
         text = f"{progress.stage.capitalize()} {progress.done:,} of about {progress.expected:,}"
         if progress.max_rhat is not None:
             text += f", R-hat {progress.max_rhat:.3f}, ESS {progress.min_ess:,.0f}"

@@ -50,7 +50,7 @@ def reproduce(id: ForecastId) -> None:
 
     with open_store() as store:
         stored = _fetch(store, id, "reproduce")
-        forecaster = load_forecaster(store.models.get(stored.model_id))
+        forecaster = load_forecaster(store.models.get(stored.model_id), say)
     again = predict(forecaster, stored.timeline(), stored.history.options, stored.kind)
     then, now = orjson.loads(stored.body), orjson.loads(serialize(again))
     # Warnings tell of how the input was cleaned, and the stored history is the clean one.

@@ -196,7 +196,7 @@ def import_model(
 def _require_usable(model: Any) -> None:
     from service.prediction import load_forecaster
 
-    load_forecaster(model)
+    load_forecaster(model, say)
 
 
 def _yes(value: object) -> str:

@@ -15,6 +15,7 @@ from hemocast.mapping import SiteMapping
 from hemocast.model import FittedModel
 from hemocast.settings import Settings
 from hemocast.timeline import Timeline
+from service.cli.console import say
 from service.cli.inputs import Record
 from service.prediction import (
     at_site,
@@ -63,7 +64,7 @@ class Predictor:
         with _loading:
             if self.model.id not in _loaded:
                 _loaded.clear()
-                _loaded[self.model.id] = load_forecaster(self.model)
+                _loaded[self.model.id] = load_forecaster(self.model, say)
             return _loaded[self.model.id]
 
 

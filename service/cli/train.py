@@ -176,12 +176,13 @@ def _say_if_active(model: "FittedModel", *, activate: bool, force: bool) -> None
 @contextmanager
 def _progress_bar() -> Iterator[Callable[["FitProgress"], None]]:
     """A bar at a terminal; a line now and then in a log."""
+    from sampler.compiling import narrated
     from training.trainer import Narrator
 
     narrate = Narrator()
     columns = (BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}"))
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Preparing; a first run compiles for about a minute", total=None)
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar, narrated(say):
+        task = bar.add_task("Preparing", total=None)
         logged_at = -_LOG_SECONDS
 
         def report(progress: "FitProgress") -> None:

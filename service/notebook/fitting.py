@@ -56,6 +56,7 @@ def fit(
     `spec` is a TOML file of changes to the preset, or the same as a dict. `parent` is a model to
     adapt, as with `--from`. A fit that stops short is returned too, so look at `converged`.
     """
+    from sampler.compiling import narrated
     from training.fit.tailoring.inheritance import starting_from
     from training.trainer import Narrator, remarks, train_model
 
@@ -76,8 +77,8 @@ def fit(
         checkpoint=None if checkpoint is None else Path(checkpoint),
     )
     members = as_cohort(cohort)
-    with progress_line(progress) as show:
-        show("Preparing; a first fit compiles the model")
+    with progress_line(progress) as show, narrated(show):
+        show("Preparing")
         model = train_model(
             members,
             specification,

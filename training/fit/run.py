@@ -186,6 +186,7 @@ def sample(problem: FitProblem, options: FitOptions, report: Report) -> Run:
                 return run
             if needs_tuning(run):
                 run, mixing = _tuned(problem, options, report, run), None
+                expected = min(cap, 6 * run.next_check)
             run = _after_a_round(problem, run, options, machines)
 
 
