@@ -86,8 +86,10 @@ def _typical(centre: float, spread: float, known: str = "always") -> Document:
 
 
 def _count(high: float, centre: float, spread: float) -> Document:
+    """Of earlier contacts, which are known to foretell readmission."""
     scale = {"low": 0, "high": high, "centre": centre, "spread": spread, "log_offset": 1.0}
-    return {"scale": scale, "known": "index_admission", "acts_on": _HAZARDS}
+    acts = {"acts_on": ["admission"], "prior_means": {"admission": 0.1}}
+    return {"scale": scale, "known": "index_admission", **acts}
 
 
 # What is coded in the index stay must not explain the admissions before it.
