@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hemocast.parsing.dates import bounds
 from hemocast.rules.stays import DAY
 from hemocast.timeline import WINDOW_DAYS, Timeline
+from sampler.model.covariates import standardize
 from sampler.specification import Scale
 from training.cohort.member import Cohort, Member
 
@@ -55,12 +56,13 @@ def wrong_scale(name: str, values: NDArray[np.float64], scale: Scale) -> Iterato
         yield Suspicion(name, f"{message} {mend}", len(values))
     elif name.startswith("extra.") and scale.centre and scale.spread and len(values) >= ENOUGH:
         # Bounds as wide as 0 to 2,000 hold a creatinine in either of its units.
-        low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
-        distance = abs(median - scale.centre) / scale.spread
-        if distance > 5 or (distance > 0.5 and 0 < high - low < scale.spread / 10):
+        low, median, high = standardize(scale, np.quantile(values, [0.1, 0.5, 0.9]))
+        if abs(median) > 5 or (abs(median) > 0.5 and 0 < high - low < 0.1):
+            # The spread of a logarithm is not in the column's unit.
+            spread = f" and {scale.spread:g}" if scale.log_offset is None else ""
             message = (
                 f"{name} has a mean of {values.mean():.3g} and a deviation of {values.std():.3g}, "
-                f"where the model expects about {scale.centre:g} and {scale.spread:g}."
+                f"where the model expects about {scale.centre:g}{spread}."
             )
             yield Suspicion(name, f"{message} {mend}", len(values))
 
