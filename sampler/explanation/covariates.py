@@ -16,8 +16,8 @@ from sampler.simd.lanes import Floats
 
 Covariates = Mapping[str, CovariateValue]
 
-# Of its own size. With more, noise in the difference could wipe out an effect or turn it round.
-_MOST_MENDED = 0.5
+# With more, noise in the difference could wipe out an effect, or make a large one of nothing.
+_MOST_SCALED = 2.5
 
 
 class Possibilities(NamedTuple):
@@ -63,6 +63,15 @@ def _changes(
             yield name, change
 
 
+def _adding_up(effects: Floats, totals: Floats) -> Floats:
+    """Each column's rises multiplied, and its falls divided, so that it sums to its total."""
+    rises, falls = (np.maximum(sign * effects, 0.0).sum(axis=0) + 1e-9 for sign in (1.0, -1.0))
+    factor = (totals + np.sqrt(totals**2 + 4.0 * rises * falls)) / (2.0 * rises)
+    return np.asarray(
+        effects * np.clip(factor, 1.0 / _MOST_SCALED, _MOST_SCALED) ** np.sign(effects)
+    )
+
+
 def weigh_covariates(
     posterior: Posterior,
     own: Covariates,
@@ -73,7 +82,6 @@ def weigh_covariates(
     """`typical` has the design rows, and the chances, of this record with typical covariates.
 
     The known covariates share the difference from those chances as they share that in log odds.
-    What first order misses is spread over them by the size of their effects.
     """
     (inputs, starts, run), (typical_design, before) = patient, typical
     changes = dict(_changes(posterior, own, inputs.design, typical_design))
@@ -84,11 +92,10 @@ def weigh_covariates(
     ends = np.cumsum([len(change) for change in changes.values()])
     found = dict(zip(changes, np.split(table[1:], ends[:-1]), strict=True))
     after = run.chances(question.threshold)
-    middle = expit(0.5 * (logit(before) + logit(after)))
+    between = expit(np.linspace(logit(before), logit(after), 9))
     known = [name for name in found if own.get(name) is not None]
-    effects = np.array([found[name][0] for name in known]).reshape(-1, 2) * middle * (1.0 - middle)
-    missed = (after - before - effects.sum(axis=0)) / np.maximum(np.abs(effects).sum(axis=0), 1e-12)
-    effects += np.abs(effects) * np.clip(missed, -_MOST_MENDED, _MOST_MENDED)
+    log_odds = np.array([found[name][0] for name in known]).reshape(-1, 2)
+    effects = _adding_up(log_odds * (between * (1.0 - between)).mean(axis=0), after - before)
     unknown = [
         Possibilities(
             name,

@@ -27,6 +27,7 @@ from sampler.simd.lanes import WIDTH, Floats
 # In g/dL or in a log rate: far enough to show through the noise, and as far as covariates reach.
 _STEP = 0.5
 _NEGLIGIBLE = 1e-4
+_CENTRAL = (0.15, 0.85)
 _EXPOSURES = slice(PAST_EXPOSURES, PAST_EXPOSURES + 2)
 
 _PARTS = (
@@ -99,9 +100,11 @@ def log_odds_changes(
     steps = _steps(shifts, is_in_hospital=bool(np.isinf(inputs.discharged[-1])))
     profile = starts.profiles[:, : slots.SIZE].mean(axis=0)
     typical = _typical_states(inputs, np.vstack([profile, profile + steps]), question.seed)
-    found, before = np.zeros((len(changes), 2)), logit(own.chances(question.threshold, paths))
+    # Where hardly a path recovers, or fails to, one path would set the slope.
+    threshold = float(np.clip(question.threshold, *np.quantile(own.peaks, _CENTRAL)))
+    found, before = np.zeros((len(changes), 2)), logit(own.chances(threshold, paths))
     for row, step in enumerate(steps, start=1):
         stepped = run(inputs, _moved(starts, typical, row, paths), question, paths)
         lengths = (shifts * step).sum(axis=1) / (step * step).sum()
-        found += lengths[:, None] * (logit(stepped.chances(question.threshold)) - before)
+        found += lengths[:, None] * (logit(stepped.chances(threshold)) - before)
     return found
