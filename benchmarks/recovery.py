@@ -29,7 +29,7 @@ def report_recovery(model: FittedModel) -> bool:
         f"chains of {diagnostics['draws']}: R-hat at most {diagnostics['max_rhat']:.3f}, "
         f"effective sample size at least {diagnostics['min_ess_bulk']:.0f}\n"
         f"{inside} of {len(rows)} true values ({inside / len(rows):.1%}) are inside their 90% "
-        f"intervals; chance allows {low:.0f} to {high:.0f}. The farthest:"
+        f"intervals; 99% of right fits give {low:.0f} to {high:.0f}. The farthest:"
     )
     for row in sorted(rows, key=lambda row: -abs(row["mean"] - row["truth"]) / row["sd"])[:5]:
         print(f"  {row['name']}: true {row['truth']:g}, fitted {row['mean']:.3g} ± {row['sd']:.2g}")

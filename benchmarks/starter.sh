@@ -11,6 +11,6 @@ cohort=("$out/mimic" --min-index-labs 1)
 # With --activate, a fit that has not converged stops this script.
 model=$(hemocast train "${cohort[@]}" --demonstration --activate --checkpoint "$out/starter.checkpoint")
 hemocast validate "${cohort[@]}" --out "$out/validation-mimic" --attach "$model" \
-  --preset extended --preset paper --repeats 3 --trajectories 4000 \
+  --repeats 3 --trajectories 4000 \
   --max-sweeps 500
 hemocast models export "$model" hemocast/data/starter.hemocast

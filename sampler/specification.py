@@ -15,18 +15,6 @@ Part = Literal["level", "index_stay", "recovery", "admission", "discharge", "dea
 Lack = Literal["home_labs", "late_labs", "readmissions"]
 Known = Literal["always", "index_admission", "index_discharge"]
 
-_COURSE = (
-    *("shrink_by_eigenvalue", "trend", "stay", "dilution"),
-    *("slow_wander", "fast_wander", "acute_noise", "hospital_variance"),
-)
-
-
-def _without_priors(document: object) -> object:
-    if not isinstance(document, dict):
-        return document
-    is_prior = bool(document.keys() & {"sd", "shape", "log_sd"})
-    return is_prior or {key: _without_priors(value) for key, value in document.items()}
-
 
 class _Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -240,7 +228,7 @@ class Parent(_Section):
     """Set if the parent is a demonstration."""
     credit: str | None
     course: str
-    """The `course_digest` of the parent's specification."""
+    """A digest of the parent's terms for hemoglobin."""
     moments: dict[str, tuple[float, float]]
     """Each parameter's posterior mean and sd, as a draw holds it."""
     averages: dict[str, float]
@@ -302,12 +290,6 @@ class Specification(_Section):
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
-
-    @property
-    def course_digest(self) -> str:
-        """Equal for two models whose terms for hemoglobin mean the same, whatever their priors."""
-        course = self.model_dump(include=set(_COURSE))
-        return hashlib.sha256(repr(_without_priors(course)).encode()).hexdigest()[:12]
 
     @property
     def basis_size(self) -> int:

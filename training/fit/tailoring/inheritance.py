@@ -4,6 +4,7 @@ Each parameter keeps its mean, and its variance grows by that between hospitals.
 most in their baseline rates, so a few patients move those, and many move everything.
 """
 
+import hashlib
 import math
 from collections import defaultdict
 from typing import Any
@@ -44,6 +45,23 @@ _BASELINE_SDS = {
 _EFFECT_SHARE, _LOGARITHM_SD = 0.5, 0.4
 _EVENTS = ("admission", "discharge", "death")
 _MOVED_SDS, _MOST_MOVED = 2.0, 8
+_COURSE = (
+    *("shrink_by_eigenvalue", "trend", "stay", "dilution"),
+    *("slow_wander", "fast_wander", "acute_noise", "hospital_variance"),
+)
+
+
+def _without_priors(document: object) -> object:
+    if not isinstance(document, dict):
+        return document
+    is_prior = bool(document.keys() & {"sd", "shape", "log_sd"})
+    return is_prior or {key: _without_priors(value) for key, value in document.items()}
+
+
+def _course_digest(specification: Specification) -> str:
+    """Equal for two models whose terms for hemoglobin mean the same, whatever their priors."""
+    course = _without_priors(specification.model_dump(include=set(_COURSE)))
+    return hashlib.sha256(repr(course).encode()).hexdigest()[:12]
 
 
 def _meaning(covariate: Covariate) -> dict[str, Any]:
@@ -89,7 +107,7 @@ def starting_from(parent: FittedModel, specification: Specification) -> Specific
         patients=parent.cohort.get("patients"),
         notice=(parent.notice or "A demonstration.") if is_demonstration else None,
         credit=parent.credit,
-        course=earlier.course_digest,
+        course=_course_digest(earlier),
         moments=moments,
         averages=averages,
     )
@@ -125,7 +143,7 @@ def inherit(specification: Specification) -> tuple[Specification, list[str]]:
     if (parent := specification.parent) is None:
         return specification, []
     parameters = build_structure(specification).parameters
-    is_same_course = parent.course == specification.course_digest
+    is_same_course = parent.course == _course_digest(specification)
     shared = {
         each.name: each
         for each in parameters
