@@ -66,7 +66,9 @@ def spread_over_draws(values: Floats, first_paths: Integers) -> Floats:
     squares = (values**2).sum(axis=0) - (sizes * means**2).sum(axis=0)
     noise = squares / max(len(values) - len(means), 1) * np.mean(1.0 / sizes)
     share = 1.0 - noise / np.maximum(means.var(axis=0), 1e-30)
-    return np.asarray(overall + np.sqrt(np.clip(share, 0.0, 1.0)) * (tails(means) - overall))
+    kept, (lower, upper) = np.sqrt(np.clip(share, 0.0, 1.0)), tails(means)
+    # Small risks are skewed, and their noise falls with them, so the lower end shrinks as a ratio.
+    return np.array([overall ** (1.0 - kept) * lower**kept, overall + kept * (upper - overall)])
 
 
 def to_risks(days: list[int], values: Floats, bounds: Floats) -> list[Risk]:

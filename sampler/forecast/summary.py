@@ -16,6 +16,7 @@ from sampler.simd.lanes import Floats, Integers
 from sampler.simulate.paths import DEAD, HOSPITAL, Paths
 
 WINDOW_LENGTH = 30
+_WILSON_PATHS = 1.645**2
 
 ALIVE, RECOVERED, RECOVERED_IN_WINDOW = range(3)
 
@@ -167,5 +168,10 @@ class DailySummary:
         lost = (dead & ~reached).mean(axis=1) * among_living
         chances -= lost * deaths / np.maximum(deaths.mean(axis=0), 1e-12)
         bounds = tails(chances - chances.mean(axis=0)) + reached.mean(axis=1)
+        # A handful of paths shows neither how rare recovery can be, nor its own error. The upper
+        # end takes Wilson's allowance for a small count.
+        is_rare = reached.sum(axis=1) < FEWEST_PATHS
+        bounds[0] *= ~is_rare
+        bounds[1] += is_rare * _WILSON_PATHS / reached.shape[1]
         within = to_risks(days, reached.T.astype(np.float64), bounds)
         return Recovery(threshold=self._threshold, within=within, windows=self._windows())

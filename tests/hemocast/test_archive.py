@@ -71,9 +71,9 @@ def test_repacking_alone_does_no_harm():
 
 def test_a_later_format_says_to_upgrade():
     def change(members):
-        members["manifest.json"] = json.dumps({"format": "hemocast-model", "version": 2})
+        members["manifest.json"] = json.dumps({"format": "hemocast-model", "version": 99})
 
-    with pytest.raises(DamagedModelError, match=r"format 2.*Upgrade"):
+    with pytest.raises(DamagedModelError, match=r"format 99.*Upgrade"):
         decode_model(repacked(change))
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from hemocast.model import FittedModel
 from training.validation.candidates import Candidate
 from training.validation.comparators.features import LACE_ITEMS
@@ -42,6 +44,12 @@ def cautions(metrics: Document, study: Study, candidates: Mapping[str, Candidate
             "needed to judge a risk model. This cohort can reveal a gross failure, but cannot "
             "rank close methods: read the intervals, not the second digit."
         )
+    if _start_foretells_loss(study):
+        yield (
+            "How far back a record reaches foretells who is lost within the year, as when all end "
+            "on one date. Those lost count only if they had the event first, so the one-year AUCs "
+            "reward a method for guessing the date of discharge, as the baselines can."
+        )
     if not study.has_death_data:
         yield "The cohort records no deaths, so death is not scored and acts as censoring."
     for cutoff, table in metrics["cutoffs"].items():
@@ -53,6 +61,14 @@ def cautions(metrics: Document, study: Study, candidates: Mapping[str, Candidate
             share = sum(timeline.covariates.get(item) is None for timeline in known) / len(known)
             if share >= 0.05:
                 yield f"LACE is weakened: {item} is unknown, and scores 0, in {share:.0%}."
+
+
+def _start_foretells_loss(study: Study) -> bool:
+    alive = [timeline for timeline in study.timelines if not timeline.died]
+    starts, ends = np.array([(each.start, each.end) for each in alive]).reshape(-1, 2).T
+    if len(alive) < ENOUGH_EVENTS or not (starts.std() and ends.std()):
+        return False
+    return bool(abs(np.corrcoef(starts, ends)[0, 1]) > 0.5)
 
 
 def _of_stored_model(name: str, model: FittedModel, study: Study) -> Iterator[str]:

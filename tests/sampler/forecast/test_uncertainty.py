@@ -52,7 +52,7 @@ def test_credible_intervals_hold_nine_tenths_of_the_draws_own_risks(starter, nam
         print(f"{name}, {kind}: holds {shares.round(2)}, at {ratios.round(2)} of the true width")
     assert np.all((held[:2] > 0.85) & (held[:2] < 0.95))
     # The interval of recovery is an approximation, which may be wide but must not be narrow.
-    assert np.all((held[2] > 0.80) & (widths[2] < 2))
+    assert np.all((held[2] > 0.85) & (widths[2] < 2))
 
 
 @pytest.mark.parametrize("name", ["at_discharge", "open_stay", "many_stays"])

@@ -62,7 +62,7 @@ def test_the_forecasts_chain_agrees_with_importance_sampling(variant, name, size
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_guided_moves_of_training_agree_with_importance_sampling(preset):
-    """Copies of one patient, each with its own stand_ins, are independent chains."""
+    """Copies of one patient, each with its own stand-ins, are independent chains."""
     structure, timeline, copies = structure_of(preset), PATIENTS["five_stays"], 1000
     draw, generator = tilted_draw(structure), np.random.default_rng(2)
     chains = chains_of(structure, [timeline] * copies, draw)
@@ -75,7 +75,7 @@ def test_the_guided_moves_of_training_agree_with_importance_sampling(preset):
 
 
 def test_the_comparison_notices_a_chain_that_ignores_the_events():
-    structure, timeline = structure_of("extended"), PATIENTS["no_labs_later"]
+    structure, timeline = structure_of("extended"), PATIENTS["five_stays"]
     draw = tilted_draw(structure)
     twin = Twin(structure.specification, by_name(structure, draw), timeline, steps=30)
     blind = draw * [not name.endswith(".hemoglobin") for name in structure.names]

@@ -53,7 +53,8 @@ def test_a_row_is_the_forecast_of_what_was_known_at_the_cutoff(predict):
         assert row.recovery_90_lower == forecast.recovery.within[2].lower
         assert row.hemoglobin_30 == forecast.trajectory.quantiles["0.5"][30]
         assert row.hemoglobin_7_upper == forecast.trajectory.quantiles["0.95"][7]
-        assert row.anemic_180 == forecast.trajectory.p_anemic[180]
+        anemic = None if pd.isna(row.anemic_180) else row.anemic_180
+        assert anemic == forecast.trajectory.p_anemic[180]
 
 
 def test_csv_keeps_ids_as_text(predict):

@@ -89,7 +89,7 @@ def test_a_converged_fit_is_stored_activated_and_answers(train, hemocast, histor
     assert answer["death"]
 
     # Nothing of any one patient is kept: no id, no date, and no age from either end of the range.
-    assert set(model.arrays) == {"draws", "basis_eigenvalues", "basis_table"}
+    assert set(model.arrays) == {"draws", "divergent", "basis_eigenvalues", "basis_table"}
     documents = json.dumps([model.specification, model.cohort, model.diagnostics])
     assert MARKER not in documents + run.err
     assert "2024-" not in documents

@@ -92,7 +92,8 @@ def test_the_scores_are_those_of_the_stored_answers(site, members):
     for member, answer in zip(members, answers, strict=True):
         timeline, curves = member.timeline(), answer.trajectory
         for day, value in zip(timeline.lab_days, timeline.lab_values, strict=True):
-            if 0 < day <= 30:
+            # Where nearly all paths have died, the answer has no value to score.
+            if 0 < day <= 30 and curves.quantiles["0.5"][round(day)] is not None:
                 errors.append(abs(curves.quantiles["0.5"][round(day)] - value))
                 low, high = (curves.lab_quantiles[level][round(day)] for level in ("0.05", "0.95"))
                 inside.append(low <= value <= high)

@@ -93,4 +93,4 @@ def test_a_death_counts_wherever_it_is_written(tmp_path):
     assert ends == dict.fromkeys((1, 2, 3, 4, 5), 30)
     assert excluded(tally)["6"] == "died, with no date of death"
     assert excluded(tally)["7"] == "the date of death is before every stay"
-    assert "not known (2000000009)" in account(tally)
+    assert "not known (blank, 2000000009)" in account(tally)
