@@ -11,7 +11,8 @@ for generator in "$@"; do
   hemocast cohort simulate "$out/$generator-2" --generator "$generator" --seed 2 --force
   targets=()
   # A wrong model's forecasts are scored, and not its parameters, so a short fit will do.
-  [ "$generator" = model ] || targets=(--min-ess 100 --max-rhat 1.1)
+  [ "$generator" = model ] || targets=(--max-sweeps 50)
   model=$(hemocast train "$out/$generator-1" "${targets[@]}" --checkpoint "$out/$generator.checkpoint")
-  hemocast validate "$out/$generator-2" --model "$model" --out "$out/validation-$generator"
+  hemocast validate "$out/$generator-2" --model "$model" --cutoffs 0 --trajectories 500 \
+    --out "$out/validation-$generator"
 done
