@@ -44,11 +44,10 @@ def cautions(metrics: Document, study: Study, candidates: Mapping[str, Candidate
             "needed to judge a risk model. This cohort can reveal a gross failure, but cannot "
             "rank close methods: read the intervals, not the second digit."
         )
-    if _start_foretells_loss(study):
+    if any(np.isfinite(each.outcomes.closes).any() for each in study.landmarks.values()):
         yield (
-            "How far back a record reaches foretells who is lost within the year, as when all end "
-            "on one date. Those lost count only if they had the event first, so the one-year AUCs "
-            "reward a method for guessing the date of discharge, as the baselines can."
+            "Follow-up closes on one date, so each risk is scored only on the patients who were "
+            "discharged in time to reach its horizon."
         )
     if not study.has_death_data:
         yield "The cohort records no deaths, so death is not scored and acts as censoring."
@@ -61,14 +60,6 @@ def cautions(metrics: Document, study: Study, candidates: Mapping[str, Candidate
             share = sum(timeline.covariates.get(item) is None for timeline in known) / len(known)
             if share >= 0.05:
                 yield f"LACE is weakened: {item} is unknown, and scores 0, in {share:.0%}."
-
-
-def _start_foretells_loss(study: Study) -> bool:
-    alive = [timeline for timeline in study.timelines if not timeline.died]
-    starts, ends = np.array([(each.start, each.end) for each in alive]).reshape(-1, 2).T
-    if len(alive) < ENOUGH_EVENTS or not (starts.std() and ends.std()):
-        return False
-    return bool(abs(np.corrcoef(starts, ends)[0, 1]) > 0.5)
 
 
 def _of_stored_model(name: str, model: FittedModel, study: Study) -> Iterator[str]:

@@ -41,11 +41,17 @@ class Outcomes:
     """How long the patient had been in hospital when the lab was drawn; 0 at home."""
     days_in: Floats = field(default_factory=lambda: np.empty(0))
     """The same at the cutoff."""
+    closes: Floats = field(default_factory=lambda: np.empty(0))
+    """When the whole cohort's follow-up closes; infinite if it has no such date."""
 
     def __post_init__(self) -> None:
-        for name, size in (("lab_days_in", len(self.lab_days)), ("days_in", len(self))):
+        for name, size, value in (
+            ("lab_days_in", len(self.lab_days), 0.0),
+            ("days_in", len(self), 0.0),
+            ("closes", len(self), np.inf),
+        ):
             if not len(getattr(self, name)):
-                object.__setattr__(self, name, np.zeros(size))
+                object.__setattr__(self, name, np.full(size, value))
 
     def __len__(self) -> int:
         return len(self.patient)

@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from hemocast.normalize import build_timeline
 from hemocast.timeline import Timeline
 from training.cohort.member import Cohort, Member
 from training.validation.estimate import SMALLEST_CELL
-from training.validation.outcomes import Flags, Outcomes, Positions, observe
-from training.validation.plan import Plan
+from training.validation.outcomes import Flags, Floats, Outcomes, Positions, observe
+from training.validation.plan import YEAR, Plan
 
 ENDED = "died or left follow-up by the cutoff"
 REFUSED = "refused a forecast"
@@ -54,6 +54,7 @@ def prepare(cohort: Cohort, plan: Plan) -> Study:
         raise HemocastError(
             f"The cohort has {len(timelines)} patients; this validation needs at least {fewest}."
         )
+    closes = closing_days(timelines)
     landmarks: dict[int, Landmark] = {}
     left_out: dict[int, Counter[str]] = {cutoff: Counter() for cutoff in plan.cutoffs}
     for cutoff, reasons in left_out.items():
@@ -68,6 +69,7 @@ def prepare(cohort: Cohort, plan: Plan) -> Study:
                 reasons[REFUSED] += 1
         if len(known) >= SMALLEST_CELL:
             outcomes = observe(timelines, list(known), cutoff)
+            outcomes = replace(outcomes, closes=closes[outcomes.patient] - cutoff)
             latest = {
                 row: served
                 for row, (patient, timeline) in enumerate(known.items())
@@ -81,6 +83,15 @@ def prepare(cohort: Cohort, plan: Plan) -> Study:
         )
     folds, examples = assign_folds(timelines, plan), _choose_examples(timelines, plan)
     return Study(plan, cohort.has_death_data, timelines, folds, landmarks, left_out, examples)
+
+
+def closing_days(timelines: Sequence[Timeline]) -> Floats:
+    """From each index discharge to the last date of follow-up, if that cuts many years short."""
+    discharges = np.array([each.index_discharge.timestamp() / 86_400 for each in timelines])
+    ends = np.array([each.end for each in timelines])
+    closes = (discharges + ends).max() - discharges
+    is_closed = np.count_nonzero((ends < YEAR) & (ends > closes - 1.0)) >= SMALLEST_CELL
+    return np.asarray(closes if is_closed else closes + np.inf)
 
 
 def _from_latest_stay(member: Member, known: Timeline) -> Timeline | None:

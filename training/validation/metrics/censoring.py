@@ -10,9 +10,14 @@ def status_at(outcomes: Outcomes, event: Event, horizon: float) -> tuple[Floats,
 
     A death before any readmission is a known "no". The weighted mean of the status is the
     Aalen–Johansen cumulative incidence.
+
+    Those whose horizon lies past the cohort's closing date have weight 0. Only their events could
+    be seen, so whatever betrays the date of discharge would seem to foretell the event.
     """
     time, happened, censored = outcomes.first_event(event)
-    return (happened & (time <= horizon)).astype(float), censoring_weights(time, censored, horizon)
+    weights, due = np.zeros(len(time)), outcomes.closes >= horizon
+    weights[due] = censoring_weights(time[due], censored[due], horizon)
+    return (happened & (time <= horizon)).astype(float), weights
 
 
 def censoring_weights(time: Floats, censored: Flags, horizon: float) -> Floats:

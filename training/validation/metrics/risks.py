@@ -27,6 +27,8 @@ TOO_FEW_FOR_CALIBRATION = f"fewer than {SMALLEST_CELL} patients with the event, 
 
 def event_metrics(sample: Sample, event: Event, horizon: int, *, brief: bool = False) -> Document:
     """Readmission or death within a horizon, with censoring and competing death weighed in."""
+    if not (due := sample.outcomes.closes >= horizon).all():
+        sample = sample.select(due)
     if not reaches(sample.outcomes, event, horizon):
         return {"reason": f"follow-up ends before day {horizon}"}
     status, weights = status_at(sample.outcomes, event, horizon)
