@@ -69,7 +69,7 @@ def total(value: Lanes) -> float:
 
 
 def exp(value: Value) -> Value:
-    """The exponential to 1e-14, of an argument held within ±700."""
+    """The exponential to 2e-12, of an argument held within ±700."""
     return np.exp(np.clip(value, -700.0, 700.0))
 
 

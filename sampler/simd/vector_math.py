@@ -16,6 +16,19 @@ FUSE = ("contract",)
 _FRACTION_BITS = 52
 _BIAS = 1023.0
 
+# The polynomial through exp at the nine Chebyshev points of ±ln 2/2, both ends among them.
+_EXP_TERMS = [
+    1.0,
+    0.9999999999640528,
+    0.49999999999640615,
+    0.16666666995839502,
+    0.0416666669957192,
+    0.008333248647761997,
+    0.0013888804234477926,
+    0.00019924169031606512,
+    2.4884462283103136e-05,
+]
+
 
 def _floats(number: float) -> Any:
     return ir.Constant(VECTOR, [number] * WIDTH)
@@ -50,16 +63,15 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 
 
 def exp(builder: Any, x: Any) -> Any:
-    """exp x = 2ᵏ exp r, with k the integer nearest x / ln 2 and exp r by its Taylor series."""
+    """exp x = 2ᵏ exp r, with k the integer nearest x / ln 2 and exp r by a polynomial."""
     for comparison, bound in (("<", _floats(-700.0)), (">", _floats(700.0))):
         x = builder.select(builder.fcmp_ordered(comparison, x, bound), bound, x)
     # Adding 1.5 × 2⁵² rounds to an integer and leaves it in the low bits, beside the bias.
     rounder = _floats(1.5 * 2.0**_FRACTION_BITS + _BIAS)
     shifted = multiply_add(builder, x, _floats(1.0 / math.log(2.0)), rounder)
     power = builder.fsub(shifted, rounder)
-    rest = multiply_add(builder, power, _floats(-6.93147180369123816490e-01), x)
-    rest = multiply_add(builder, power, _floats(-1.90821492927058770002e-10), rest)
-    series = _polynomial(builder, rest, [1.0 / math.factorial(degree) for degree in range(12)])
+    rest = multiply_add(builder, power, _floats(-math.log(2.0)), x)
+    series = _polynomial(builder, rest, _EXP_TERMS)
     exponent = builder.shl(builder.bitcast(shifted, WORDS), _words(_FRACTION_BITS))
     return builder.fmul(series, builder.bitcast(exponent, VECTOR))
 

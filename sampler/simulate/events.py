@@ -65,22 +65,6 @@ def _fill_cells(
 
 
 @inline
-def _add_death_hazard(
-    course: Course, start: float, stop: float, hazard: float, checkpoints: Floats, out: Floats
-) -> None:
-    before = course.scalars[DEATH_HAZARD]
-    after = before + hazard * (stop - start)
-    if before < course.scalars[DEATH_THRESHOLD] <= after:
-        course.scalars[DEATH_DAY] = start + (course.scalars[DEATH_THRESHOLD] - before) / hazard
-    course.scalars[DEATH_HAZARD] = after
-    point = course.counts[NEXT_CHECKPOINT]
-    while point < len(checkpoints) and item(checkpoints, point) <= stop:
-        put(before + hazard * (item(checkpoints, point) - start), out, point)
-        point += 1
-    course.counts[NEXT_CHECKPOINT] = point
-
-
-@inline
 def next_transition(
     constants: Constants,
     tables: Tables,
@@ -102,23 +86,27 @@ def next_transition(
     wait = exponential(stream) / course.scalars[FRAILTIES + place]
     if not place and course.counts[ENDED] == len(course.admitted):
         wait = math.inf
+    dying, threshold = course.scalars[DEATH_HAZARD], course.scalars[DEATH_THRESHOLD]
+    point, day = course.counts[NEXT_CHECKPOINT], math.inf
     for cell in range(CELLS):
         if cell == filled:
             filled += _CELLS_AT_ONCE
             _fill_cells(constants, tables, profile, course, phase, span, (cell, min(filled, CELLS)))
-        start, end = item(cells, _START, cell), item(cells, _END, cell)
-        exposure = item(cells, _LEAVING, cell) * (end - start)
-        leaves = exposure > wait
-        stop = start + wait / item(cells, _LEAVING, cell) if leaves else end
-        _add_death_hazard(
-            course, start, stop, item(cells, _DYING, cell), checkpoints, death_hazards
-        )
-        if leaves:
-            return float(stop)
-        if end >= span[1]:
+        start, stop = item(cells, _START, cell), item(cells, _END, cell)
+        exposure, hazard = item(cells, _LEAVING, cell) * (stop - start), item(cells, _DYING, cell)
+        if exposure > wait:
+            day = stop = start + wait / item(cells, _LEAVING, cell)
+        before, dying = dying, dying + hazard * (stop - start)
+        if before < threshold <= dying:
+            course.scalars[DEATH_DAY] = start + (threshold - before) / hazard
+        while point < len(checkpoints) and item(checkpoints, point) <= stop:
+            put(before + hazard * (item(checkpoints, point) - start), death_hazards, point)
+            point += 1
+        if exposure > wait or stop >= span[1]:
             break
         wait -= exposure
-    return math.inf
+    course.scalars[DEATH_HAZARD], course.counts[NEXT_CHECKPOINT] = dying, point
+    return day
 
 
 @inline

@@ -50,7 +50,7 @@ def test_every_operation_at_an_unaligned_place():
     out = np.empty((9, len(left), WIDTH))
     apply_all(left, right, out)
     a, b = left[:, 1:], right[:, 1:]
-    np.testing.assert_allclose(out[0], np.exp(np.clip(a, -700, 700)), rtol=2e-14)
+    np.testing.assert_allclose(out[0], np.exp(np.clip(a, -700, 700)), rtol=2e-12)
     expected = [
         a + b,
         2 - a * 3,
@@ -93,7 +93,7 @@ def test_the_operations_on_arrays_of_lanes():
         np.exp(table[3]) - values,
         values * (values[0] < 1),
     ]
-    np.testing.assert_allclose(out[1:], expected, rtol=1e-14, atol=1e-13)
+    np.testing.assert_allclose(out[1:], expected, rtol=1e-14, atol=2e-12 * np.exp(table[3]))
     assert np.array_equal(singles, values.astype(np.float32))
     assert np.array_equal(small, np.minimum(values, 100).astype(np.int8))
 
