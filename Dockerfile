@@ -15,6 +15,7 @@ RUN python3 -m venv /opt/hemocast \
     esac
 COPY . .
 # The kernels are compiled from the installed package, because numba's cache is tied to its path.
+# `serving` keeps bytecode only for the modules that it imports.
 RUN /opt/hemocast/bin/pip install --only-binary=:all: -c requirements/image.txt '.[postgres]' \
     && /opt/hemocast/bin/pip check \
     && install -m 755 deploy/image/* /usr/local/bin/ \
@@ -22,6 +23,8 @@ RUN /opt/hemocast/bin/pip install --only-binary=:all: -c requirements/image.txt 
         /opt/hemocast/bin/pip uninstall --yes scipy setuptools pip \
         && find /opt/hemocast/lib/*/site-packages/numba /opt/hemocast/lib/*/site-packages/numpy \
             -type d -name tests -prune -exec rm -r {} + \
+        && find /opt/hemocast/lib -type d -name __pycache__ -prune -exec rm -r {} + \
+        && /opt/hemocast/bin/python -I -c 'import alembic.command, psycopg, service.cli, service.server' \
         && hemocast-compile-kernels sampler; \
     else hemocast-compile-kernels training; fi \
     && chmod -R a+rX /opt/hemocast

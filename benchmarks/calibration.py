@@ -14,7 +14,7 @@ from hemocast.compute.parallel import runner
 from tests.training.fit.joint import draw_patients, draw_prior, tight_structure
 from training.fit import FitOptions, fit
 
-DRAWS = 39
+DRAWS = 40
 """Few enough to be nearly independent."""
 FALSE_ALARMS = 0.01
 """The chance that a right fit fails, for each preset."""
@@ -38,7 +38,7 @@ def rank_truth(arguments, replicate):
     truth |= {f"prior_variance[{group}]": value for group, value in variances.items()}
     columns = zip(model.specification["parameters"], model.arrays["draws"].T, strict=True)
     return {
-        name: (np.sum(draws < truth[name]) + generator.random()) / (DRAWS + 1)
+        name: (np.sum(draws < truth[name]) + generator.random()) / (len(draws) + 1)
         for name, draws in columns
     }
 

@@ -97,6 +97,13 @@ _CODED = {"known": "index_admission"}
 # What is counted from the stays cannot set the level, which acts on those very stays.
 _COUNTED = {"acts_on": ["recovery", *_HAZARDS]}
 
+
+def _severity(*parts: str) -> Document:
+    """How ill a patient was in the index stay foretells early readmissions more than late ones."""
+    acts_on = [*parts, *_HAZARDS, "early_admission"]
+    return {"acts_on": acts_on, "prior_means": {"early_admission": 0.1}}
+
+
 EXTENDED_CHANGES: Document = {
     "preset": "extended",
     "hemoglobin": {"centre": 10.5, "spread": 2.0},
@@ -191,16 +198,16 @@ EXTENDED_CHANGES: Document = {
         "renal_disease": {**_CODED, "prior_means": {"level": -0.3}},
         "metastatic_tumor": {**_CODED, "prior_means": {"level": -0.2, "death": 0.4}},
         "other_cancer": _CODED,
-        "emergency": {**_CODED, "acts_on": ["index_stay", "level", *_HAZARDS]},
+        "emergency": {**_CODED, **_severity("index_stay", "level")},
         "surgical": {
             "known": "index_admission",
             "acts_on": ["index_stay", *_EVERYWHERE],
             "prior_means": {"death": -0.2},
         },
         "race": False,
-        "sofa_day1": _typical(4, 4, "index_discharge"),
+        "sofa_day1": {**_typical(4, 4, "index_discharge"), **_severity("level")},
         "rbc_units_day1": _typical(0, 4, "index_discharge"),
-        "icu_days": {**_typical(3, 5, "index_discharge"), **_COUNTED},
+        "icu_days": {**_typical(3, 5, "index_discharge"), **_severity("recovery")},
         "index_hospital_days": {**_typical(8, 9, "index_discharge"), **_COUNTED},
         "prior_hospital_days": {**_typical(3, 12, "index_admission"), **_COUNTED},
         "prior_emergency_days": _typical(0, 3, "index_admission"),

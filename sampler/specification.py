@@ -11,7 +11,9 @@ MAX_STAY_SIZE = 16
 MAX_DECAYS = 3
 
 Positive = Annotated[float, Field(gt=0)]
-Part = Literal["level", "index_stay", "recovery", "admission", "discharge", "death"]
+Part = Literal[
+    "level", "index_stay", "recovery", "admission", "early_admission", "discharge", "death"
+]
 Lack = Literal["home_labs", "late_labs", "readmissions"]
 Known = Literal["always", "index_admission", "index_discharge"]
 

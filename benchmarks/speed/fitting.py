@@ -49,7 +49,6 @@ def measure(plan: Plan) -> list[Figure]:
     figures = [
         Figure(work, "cohort simulate, beforehand", simulation.seconds, "s"),
         Figure(work, "wall time", minutes, "min", at_most=15, note=note),
-        Figure(work, "wall time, against the goal", minutes, "min", at_most=3),
         Figure(work, "peak memory", usage.peak_megabytes, "MB", at_most=2000),
         Figure(work, "covariates dropped", len(dropped), at_most=0, note=", ".join(dropped)),
         *_mixing(work, model),

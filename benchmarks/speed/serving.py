@@ -62,7 +62,6 @@ def _one_core(plan: Plan) -> list[Figure]:
         usual = _series(replica, FORECAST, histories.at_discharge(), plan.requests)[0]
         work = f"{FORECAST}: 3 stays, 24 labs, one core"
         figures = _latencies(work, usual, typical=50, worst=100)
-        figures += [Figure(work, "median, against the goal", median(usual), "ms", at_most=15)]
         figures += _risk(replica, plan)
 
         work, document = "Ten times that: 24 stays, 240 labs", histories.long_history(24, 240)

@@ -12,6 +12,7 @@ from sampler.forecast.inputs import Inputs
 from sampler.forecast.starts import PAST_EXPOSURES, Starts
 from sampler.model import slots
 from sampler.model.hazards import hazard_block
+from sampler.model.parameters import EARLY_ADMISSION
 from sampler.model.phases import (
     ADMISSION,
     AFTER_INDEX,
@@ -35,6 +36,7 @@ _PARTS = (
     list(range(slots.INDEX_STAY_MEAN, slots.STAY_SLOPE)),
     [slots.RECOVERY_OFFSET + phase for phase in range(INDEX_STAY, PHASES)],
     [hazard_block(ADMISSION) + phase for phase in range(PHASES)],
+    [EARLY_ADMISSION],
     [hazard_block(kind) + AFTER_INDEX for kind in (DEATH, DEATH_IN_HOSPITAL)],
 )
 # The pace of discharge matters only to one who is waiting for it.

@@ -47,7 +47,8 @@ def covariates_of(timeline: Timeline) -> dict[str, CovariateValue]:
 
     `prior_home_labs` counts the days with a lab at home before the index stay, scaled to a year.
     """
-    days, began = timeline.lab_days, float(timeline.admitted[timeline.index])
+    days = timeline.lab_days
+    began = float(np.append(timeline.admitted, timeline.end)[timeline.index])
     earlier = days[days < began - _EMERGENCY_DAYS]
     begun = np.searchsorted(timeline.admitted, earlier + _EMERGENCY_DAYS, side="right")
     at_home = earlier[begun == np.searchsorted(timeline.discharged, earlier)]

@@ -54,7 +54,7 @@ def doubts(timeline: Timeline, implausible_share: float) -> Floats:
     # The first and the last have one neighbour. Of two at odds, the less usual is the suspect.
     unusual = 0.25 * ((timeline.lab_values - _USUAL_MEAN) / _USUAL_SD) ** 2
     log_odds[[0, -1]] += unusual[[0, -1]] - unusual[[1, -2]]
-    odds = np.exp(log_odds)
+    odds = np.exp(np.minimum(log_odds, 100.0))
     if odds.max() > 1.0:
         odds = odds * _room(odds) * _room(odds[::-1])[::-1]
     return np.asarray(_DOUBT_VARIANCE * (np.clip(odds, 1.0, _GREATEST_ODDS) - 1.0))

@@ -33,6 +33,14 @@ from sampler.specification import (
 
 Prior = Normal | InverseGamma | Gamma | LogNormal
 
+EARLY_ADMISSION = (
+    slots.HAZARDS
+    + ADMISSION * slots.HAZARD_SIZE
+    + slots.TIME_TERMS
+    + [term.prior for term in TERMS].index("index_decay")
+)
+"""The slot of the admission hazard's term that decays from the index discharge."""
+
 _FIRST_PHASE = {
     "always": BEFORE_INDEX,
     "index_admission": INDEX_STAY,
@@ -205,6 +213,14 @@ def _add_hazard(
     collector.add_phased_effects(part, hazard.effects, blocks)
 
 
+def _add_early_effects(collector: _Collector, admission: Hazard) -> None:
+    """Covariates' effects on admission that fade, as `index_decay` does."""
+    found = collector.acting_on("early_admission", admission.effects)
+    for position, column, prior in found if admission.index_decay else ():
+        name, group = f"early_admission.{column.label}", f"early_admission.{column.name}"
+        collector.add(name, prior, [EARLY_ADMISSION], group, position)
+
+
 def population_parameters(
     specification: Specification, eigenvalues: Floats
 ) -> tuple[Parameter, ...]:
@@ -217,6 +233,7 @@ def population_parameters(
     _add_recovery(collector, specification)
     home, hospital = specification.home_decay_days, specification.hospital_decay_days
     _add_hazard(collector, "admission", specification.admission, [ADMISSION], home)
+    _add_early_effects(collector, specification.admission)
     _add_hazard(collector, "discharge", specification.discharge, [DISCHARGE], hospital)
     if specification.death:
         kinds = [DEATH, DEATH_IN_HOSPITAL]

@@ -137,6 +137,8 @@ class Equations:
         if hazard.index_decay:
             terms["index_decay"] = phase == AFTER and np.exp(-day / specification.index_decay_days)
         total = self.effects(part, phase) + 0 * hemoglobin
+        if hazard.index_decay and part == "admission":
+            total = total + self.effects("early_admission") * terms["index_decay"]
         for name, term in terms.items():
             if getattr(hazard, name):
                 total = total + self.values[f"{part}.{name}"] * term

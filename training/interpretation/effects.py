@@ -31,7 +31,7 @@ HAZARDS = ("admission", "discharge", "death")
 STAY_DAY = 5
 AT_ADMISSION, AT_DISCHARGE = 12.0, 10.0
 
-_FIRST = (*HAZARDS, "level", "index_stay", "recovery")
+_FIRST = (*HAZARDS, "early_admission", "level", "index_stay", "recovery")
 # Hazard terms that run from 0 to 1, and what those two ends are.
 _SHIFTS = {
     "study_time": "day 365 against day -365",
@@ -121,6 +121,8 @@ def _of_contrast(posterior: Posterior, contrast: Contrast) -> Iterator[_Row]:
         words, unit, draws = contrast.words, COEFFICIENT, changed[:, slot] - base[:, slot]
         if outcome in HAZARDS:
             unit, draws = HAZARD_RATIO, np.exp(draws)
+        elif outcome == "early_admission":
+            words, unit, draws = f"{words}, added on day 0", HAZARD_RATIO, np.exp(draws)
         elif outcome == "level":
             unit = G_PER_DL
         elif outcome == "recovery":

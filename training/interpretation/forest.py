@@ -12,6 +12,7 @@ from training.interpretation.effects import G_PER_DL, HALF_LIFE_RATIO, HAZARD_RA
 
 _PANELS = (
     ("admission", HAZARD_RATIO, "Admission: hazard ratio"),
+    ("early_admission", HAZARD_RATIO, "Admission: added hazard ratio on day 0"),
     ("death", HAZARD_RATIO, "Death: hazard ratio"),
     ("discharge", HAZARD_RATIO, "Discharge: hazard ratio (above 1, shorter stays)"),
     ("level", G_PER_DL, "Usual hemoglobin: difference in g/dL"),

@@ -6,7 +6,9 @@ from benchmarks.speed.peers.target import Case, Target
 from sampler.model import slots
 from sampler.model.hazard_terms import Moment, time_terms
 from sampler.model.hazards import log_baseline, risks_in_phase
-from sampler.model.noise import days_in_hospital, dilution_and_acuteness
+from sampler.model.hemoglobin import stay_variance_slot
+from sampler.model.implausible import doubts
+from sampler.model.noise import circumstances, days_in_hospital, slow_weight, white_variance
 from sampler.model.phases import DEATH, INDEX_STAY
 from sampler.simd.lanes import Floats, Integers, splat
 
@@ -40,8 +42,8 @@ def _priors(case: Case) -> tuple[Floats, Floats, Integers, Floats]:
     ]
     for stay in range(len(case.timeline.admitted)):
         is_index = stay == case.timeline.index
-        variance = slots.INDEX_STAY_VARIANCE if is_index else slots.STAY_VARIANCE
         for k in range(constants.stay_size):
+            variance = stay_variance_slot(constants, is_index, k)
             mean = profile[slots.STAY_MEAN + k] + is_index * profile[slots.INDEX_STAY_MEAN + k]
             rows.append((mean, profile[slots.STAY_SLOPE + k], 2 * stay, variance))
     means, gradients, ends, variances = (np.array(column) for column in zip(*rows, strict=True))
@@ -60,10 +62,13 @@ def build_target(case: Case, grid: tuple[Floats, Floats]) -> Target:
     recovering = range(case.recoveries)
     amplitudes = [case.stay_rows(stay, ends[stay, 1:]) for stay in recovering]
     phases = INDEX_STAY + np.sign(np.array(recovering, dtype=np.int64) - timeline.index)
-    dilution, acuteness = dilution_and_acuteness(
-        constants, timeline.admitted, timeline.discharged, timeline.lab_days
-    )
-    white, acute = np.exp(profile[[slots.LAB_VARIANCE, slots.ACUTE_VARIANCE]])
+    found = circumstances(constants, timeline.admitted, timeline.discharged, timeline.lab_days)
+    labs = case.moments(timeline.lab_days)
+    for stay, admitted in enumerate(timeline.admitted):
+        ahead = (found.ended == stay) & (timeline.lab_days <= admitted)
+        labs.design[:] += case.stay_rows(stay, timeline.lab_days) * found.illness * ahead
+    whole = np.append(profile, np.exp(profile[slots.LOGARITHMS : slots.RECOVERY_OFFSET]))
+    white = white_variance(whole, found.illness, found.acuteness)
     wanders = [
         (slots.SLOW_VARIANCE, slots.SLOW_DAYS),
         (slots.FAST_VARIANCE, slots.FAST_DAYS),
@@ -72,13 +77,14 @@ def build_target(case: Case, grid: tuple[Floats, Floats]) -> Target:
     in_hospital = days_in_hospital(timeline.admitted, timeline.discharged, timeline.lab_days)
     clocks[:, 0] += in_hospital * np.exp(profile[slots.SLOW_HOSPITAL_RATE])
     return Target(
-        labs=case.moments(timeline.lab_days),
+        labs=labs,
         ends=case.moments(np.minimum(ends, timeline.end).ravel()),
         nodes=case.moments(days),
         amplitudes=np.array(amplitudes).reshape(case.recoveries, len(means)),
-        lab_values=timeline.lab_values + profile[slots.DILUTION] * dilution,
+        lab_values=timeline.lab_values + profile[slots.DILUTION] * found.dilution,
         wander_clocks=clocks,
-        lab_variances=white + acute * acuteness,
+        wander_weights=np.column_stack([slow_weight(whole, found.unsettled), np.ones(len(white))]),
+        lab_variances=white + doubts(timeline, constants.implausible_share),
         wander_variances=np.exp([profile[variance] for variance, _ in wanders]),
         prior_means=means,
         prior_slopes=prior_slopes,

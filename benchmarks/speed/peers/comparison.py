@@ -1,6 +1,6 @@
 """Effective draws a second of the worst-mixing forecast quantity, on one core.
 
-The targets are judged with the peers' warm-up left out and ours left in. The time for the 1,000
+The ratios leave the peers' warm-up out, and ours in. The time for the 1,000
 effective draws of a forecast counts one warm-up for all. Compilation is never counted. A real
 forecast also changes its population draw every few paths, which is not asked of anyone here.
 """

@@ -22,7 +22,8 @@ WARM_UP_STEPS = 1000
 
 def _potential(target: Target) -> Any:
     lags = np.abs(target.wander_clocks[:, None] - target.wander_clocks)
-    covariance = np.exp(-lags) @ target.wander_variances
+    products = target.wander_weights[:, None] * target.wander_weights
+    covariance = (np.exp(-lags) * products) @ target.wander_variances
     whitener = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(target.lab_variances)))
     parts = zip(target.labs, target.ends, target.nodes, strict=True)
     moments = Moments(*(np.hstack(arrays) for arrays in parts))

@@ -46,17 +46,18 @@ class Walk(NamedTuple):
 
 
 def kalman_gains(target: Target) -> Floats:
-    """For each lab: the shares that both wanders keep, their gains, and 1/sd of the surprise."""
+    """For each lab: the shares that both wanders keep, their gains, 1/sd of the surprise, and
+    the slow one's weight."""
     stationary = covariance = np.diag(target.wander_variances)
     rows = []
     gaps = np.diff(target.wander_clocks, axis=0, prepend=target.wander_clocks[:1])
-    for gap, noise in zip(gaps, target.lab_variances, strict=True):
+    for gap, weights, noise in zip(gaps, target.wander_weights, target.lab_variances, strict=True):
         keep = np.exp(-gap)
         covariance = stationary + np.outer(keep, keep) * (covariance - stationary)
-        variance = covariance.sum() + noise
-        gain = covariance.sum(axis=1) / variance
+        variance = weights @ covariance @ weights + noise
+        gain = covariance @ weights / variance
         covariance = covariance - np.outer(gain, gain) * variance
-        rows.append([*keep, *gain, variance**-0.5])
+        rows.append([*keep, *gain, variance**-0.5, weights[0]])
     return np.array(rows)
 
 
@@ -65,7 +66,7 @@ def whiten(gains: Floats, row: Floats) -> None:
     slow = fast = 0.0
     for lab in range(len(gains)):
         slow, fast = slow * gains[lab, 0], fast * gains[lab, 1]
-        surprise = row[lab] - slow - fast
+        surprise = row[lab] - gains[lab, 5] * slow - fast
         slow, fast = slow + gains[lab, 2] * surprise, fast + gains[lab, 3] * surprise
         row[lab] = surprise * gains[lab, 4]
 

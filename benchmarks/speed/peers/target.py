@@ -35,6 +35,7 @@ class Target(NamedTuple):
     """With the dilution put back."""
     wander_clocks: Floats
     """At each lab, the time that has passed for each wander, in units of its time scale."""
+    wander_weights: Floats
     lab_variances: Floats
     wander_variances: Floats
     prior_means: Floats

@@ -52,8 +52,14 @@ def half_life(equations, first=12.0, last=10.0):
 
 
 def between_patients(row, one, other):
+    if row.outcome == "early_admission":
+        early, late = (
+            hazard(one, "admission", day=day) / hazard(other, "admission", day=day)
+            for day in (0.0, LONG)
+        )
+        return early / late
     if row.unit == "hazard ratio":
-        return hazard(one, row.outcome) / hazard(other, row.outcome)
+        return hazard(one, row.outcome, day=LONG) / hazard(other, row.outcome, day=LONG)
     if row.unit == "half-life ratio":
         return half_life(one) / half_life(other)
     if row.outcome == "level":

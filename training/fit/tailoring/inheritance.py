@@ -134,7 +134,8 @@ def _widened(parameter: Parameter, mean: float, sd: float) -> Prior:
 
 def _constant_of(name: str) -> str:
     """The parameter that acts as this covariate's does, on every patient alike."""
-    part = name.partition(".")[0]
+    if (part := name.partition(".")[0]) == "early_admission":
+        return "admission.index_decay"
     return f"{part}.mean[{name.rpartition('[')[2]}" if part == "index_stay" else f"{part}.intercept"
 
 

@@ -93,7 +93,7 @@ def leave_out_uninformed(
         _without(document, "acute_noise")
     if "readmissions" in lacks:
         _without(document, "admission.hemoglobin")
-        _not_on(document, "admission")
+        _not_on(document, "admission", "early_admission")
     notes = [
         _NOTES[lack].format(count=f"Fewer than {math.ceil(fewest):,} patients") for lack in lacks
     ]
