@@ -20,7 +20,7 @@ def key_in(folder):
     [
         ("hemocast/timeline.py", "WINDOW_DAYS = 365.0", "WINDOW_DAYS = 364.0", True),
         ("sampler/model/hazard_terms.py", "1.0) - 0.5", "1.0) - 0.4", True),
-        ("sampler/simd/vector_math.py", "range(12)", "range(11)", True),
+        ("sampler/simd/vector_math.py", "range(1, 19, 2)", "range(1, 17, 2)", True),
         ("hemocast/timeline.py", '"male": 13.0', '"male": 13.5', False),
     ],
 )

@@ -80,7 +80,8 @@ def brute_force(row, specification, values, patient):
         return between_patients(row, *patients)
     if row.contrast in MOMENTS:
         # Terms of time overlap, and each row is for one of them alone.
-        others = {key: 0.0 for key in values if key.startswith(f"{row.outcome}.") and key != name}
+        parts = (f"{row.outcome}.", f"early_{row.outcome}.")
+        others = {key: 0.0 for key in values if key.startswith(parts) and key != name}
         alone = Equations(specification, values | others, patient)
         full, none = (hazard(alone, row.outcome, **moment) for moment in MOMENTS[row.contrast])
         return full / none
