@@ -89,8 +89,8 @@ def closing_days(timelines: Sequence[Timeline]) -> Floats:
     """From each index discharge to the last date of follow-up, if that cuts many years short."""
     discharges = np.array([each.index_discharge.timestamp() / 86_400 for each in timelines])
     ends = np.array([each.end for each in timelines])
-    closes = (discharges + ends).max() - discharges
-    is_closed = np.count_nonzero((ends < YEAR) & (ends > closes - 1.0)) >= SMALLEST_CELL
+    closes = ((discharges + ends).max() - discharges).round(6)
+    is_closed = np.count_nonzero((closes < YEAR) & (ends > closes - 1.0)) >= SMALLEST_CELL
     return np.asarray(closes if is_closed else closes + np.inf)
 
 

@@ -30,6 +30,10 @@ def test_a_closing_date_is_told_from_scattered_losses():
     assert np.isinf(closing_days(cohort(np.random.default_rng(1).permutation(730 - DATES)))).all()
 
 
+def test_one_date_of_discharge_for_all_is_no_closing_date():
+    assert np.isinf(closing_days([timeline(end=end) for end in np.linspace(360, 365, 200)])).all()
+
+
 def test_the_date_of_discharge_foretells_nothing():
     timelines = cohort(730 - DATES)
     sample = sample_of(timelines, date=[Predictions(risks={"readmission_365": 0.1 + DATES / 900})])
