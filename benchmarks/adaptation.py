@@ -21,6 +21,7 @@ from training.validation import Plan, validate
 from training.validation.headline import find
 
 SIZES = {"cardiac": (100, 500, 2000), "transplant": (25, 100)}
+TRAJECTORIES = {"cardiac": 100, "transplant": 400}
 SCORES = {
     "CRPS, given the state": ("hemoglobin", "days_1_365", "given_state", "per_patient", "crps"),
     "Brier x 100, readmission in 30 days": ("readmission", "30", "brier"),
@@ -70,17 +71,15 @@ def one_draw(cohort, size, seed, trajectories):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cohorts", nargs="*", default=list(SIZES))
-    parser.add_argument("--draws", type=int, default=4)
-    parser.add_argument("--trajectories", type=int, default=200)
+    parser.add_argument("--draws", type=int, default=3)
+    parser.add_argument("--trajectories", type=int, help=f"default: {TRAJECTORIES}")
     arguments = parser.parse_args()
     print("| Cohort | Size | Score | Adapted | Parent | From nothing | Less parent | Less that |")
     for name in arguments.cohorts:
         cohort = read_cohort(Path(os.environ["HEMOCAST_TEST_DATA"], name), min_index_labs=1)
         for size in SIZES[name]:
-            seeds = range(arguments.draws)
-            scores = np.array(
-                [one_draw(cohort, size, seed, arguments.trajectories) for seed in seeds]
-            )
+            seeds, paths = range(arguments.draws), arguments.trajectories or TRAJECTORIES[name]
+            scores = np.array([one_draw(cohort, size, seed, paths) for seed in seeds])
             # The stays of `transplant` are inferred from its labs, so only hemoglobin is scored.
             for label, own in zip(
                 list(SCORES)[: 1 if name == "transplant" else None],
