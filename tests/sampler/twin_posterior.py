@@ -9,6 +9,10 @@ from tests.sampler.equations import AFTER
 _CHUNK = 500
 
 
+def _times(matrices, vectors):
+    return (matrices @ vectors[..., None])[..., 0]
+
+
 def _draw_effects(twin, log_rates, generator):
     """θ given the labs, by correcting a draw from its prior; and log m(λ) up to a constant."""
     mean, root = twin.prior(log_rates)
@@ -20,11 +24,9 @@ def _draw_effects(twin, log_rates, generator):
     loadings = design @ root
     covariance = loadings @ loadings.mT + noise
     errors = generator.multivariate_normal(np.zeros(len(labs)), noise, len(theta))
-    misses = np.stack(
-        [labs - errors - np.matvec(design, theta), labs - np.matvec(design, mean)], -1
-    )
+    misses = np.stack([labs - errors - _times(design, theta), labs - _times(design, mean)], -1)
     solved = np.linalg.solve(covariance, misses)
-    theta += np.matvec(root, np.matvec(loadings.mT, solved[..., 0]))
+    theta += _times(root, _times(loadings.mT, solved[..., 0]))
     squares = np.vecdot(misses[..., 1], solved[..., 1])
     return theta, -0.5 * (squares + np.linalg.slogdet(covariance)[1])
 
